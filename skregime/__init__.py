@@ -12,10 +12,11 @@ from skregime import _registry
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "analysis": ["LocalProjections", "enders_siklos_test", "local_projections", "unit_root_test"],
     "auto": ["AutoRegime", "SeasonalRandomWalk"],
     "catalog": ["list_models", "make_model"],
-    "datasets": ["fetch_fred", "load_us_gdp_growth", "load_us_unemployment"],
-    "dynamics": ["ImpulseResponse", "PredictiveDensity"],
+    "datasets": ["fetch_fred", "load_us_gdp_growth", "load_us_macro", "load_us_unemployment"],
+    "dynamics": ["ImpulseResponse", "JointDensity", "PredictiveDensity", "StructuralResponses"],
     "evaluation": ["Comparison", "PanelComparison", "compare"],
     "evaluation.dating": ["real_time_probabilities", "score_probabilities"],
     "exceptions": ["DataWarning", "FitWarning"],
@@ -29,6 +30,7 @@ _EXPORTS = {
     "models.latent": ["LatentThresholdPrior", "LatentThresholdSTAR"],
     "models.markov": ["MarkovAR", "MarkovVAR"],
     "models.structural": ["SmoothTransitionStructural", "Structural"],
+    "models.vector": ["SmoothTransitionVAR", "ThresholdVAR", "ThresholdVECM"],
     "regimes.transformers": ["LongDifference", "RecessionDepth"],
 }
 # The other classes that saved files name. A class may move, but its name and its fields are part
@@ -56,6 +58,12 @@ _STORED = {
         "MarkovSpecification",
     ],
     "models.structural.specification": ["Parts", "StructuralFit"],
+    "models.vector.specification": [
+        "Indicator",
+        "VectorCandidate",
+        "VectorFit",
+        "VectorSpecification",
+    ],
     "regimes.functions": ["Switch"],
     "regimes.variables": ["Variable"],
     "regression.fit": ["Composition", "Profile", "RegimeFit"],

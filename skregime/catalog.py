@@ -10,7 +10,7 @@ import pandas as pd
 _FAMILIES = ("structural", "autoregressive", "forecast_star", "hysteresis", "latent", "markov")
 #: The presets that other models are measured against.
 BENCHMARKS = ("RW", "Mean", "Drift", "SeasonalRW")
-_PACKAGES = (*(f"models.{family}" for family in _FAMILIES), "auto")
+_PACKAGES = (*(f"models.{family}" for family in _FAMILIES), "auto", "models.vector")
 
 
 def _presets() -> Iterator[tuple[str, type, dict[str, Any], str]]:

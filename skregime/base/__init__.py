@@ -2,6 +2,7 @@
 
 from skregime.base.forecaster import RegimeForecaster
 from skregime.base.sample import Estimate, Sample
+from skregime.base.systems import SystemForecaster
 from skregime.inference import Summary
 
-__all__ = ["Estimate", "RegimeForecaster", "Sample", "Summary"]
+__all__ = ["Estimate", "RegimeForecaster", "Sample", "Summary", "SystemForecaster"]

@@ -15,7 +15,7 @@ from skregime._parallel import (
     resolve_seed,
     stream,
 )
-from skregime._types import Data, Dates, Horizon, Seed
+from skregime._types import Columns, Data, Dates, Horizon, Seed
 from skregime.base import impulses, prediction
 from skregime.base.atomic import atomic
 from skregime.base.exogenous import future_regressors, past_regressors, placed
@@ -166,6 +166,8 @@ class RegimeForecaster(FittedModel[State]):
         shocks: str | None = None,
         n_jobs: int | None = None,
         random_state: Seed = None,
+        order: Columns = None,
+        impact: Any = None,
     ) -> ImpulseResponse:
         """The generalised impulse response of Koop, Pesaran and Potter (1996).
 
@@ -184,8 +186,7 @@ class RegimeForecaster(FittedModel[State]):
         regime : {"low", "middle", "high"} or int, optional
             Keep only the histories in which this regime has the largest weight.
         variable : optional
-            The series that is shocked, by default the first. Shocks are orthogonal in the
-            order of the series.
+            The series that is shocked, by default the first; or a column of ``impact``.
         units : {"sd", "data"}
             ``shock`` is in standard deviations of that period's one-step error, or in the units
             of the series.
@@ -200,12 +201,17 @@ class RegimeForecaster(FittedModel[State]):
             How later shocks are drawn; by default as in the estimator's forecasts.
         n_jobs, random_state
             The result depends on the seed only, which defaults to the estimator's.
+        order, impact : optional
+            With several series, a recursive order other than that of the columns, or the
+            effects of given shocks; see ``structural_responses``.
         """
         simulator, sample = self._shocked(shocks)
         check_choice("units", units, ("sd", "data"))
         if coverage is not None:
             check_fraction("coverage", coverage)
-        which, seed = self._column(variable), self._seed_from(random_state)
+        scheme = impulses.scheme_of(simulator, sample, order, impact, shock)
+        which = self._column(variable) if scheme is None else scheme.number(variable)
+        seed = self._seed_from(random_state)
         starts = impulses.chosen_histories(simulator, sample, history, regime)
         periods = impulses.check_request(horizon, n_paths, len(starts) * simulator.n_series)
         starts, sizes = impulses.shock_sizes(simulator, starts, shock, which, normalize)
@@ -213,7 +219,7 @@ class RegimeForecaster(FittedModel[State]):
             filled(sample.X, periods),
             units == "data" and not is_word(shock, "observed"),
         )
-        experiment = Experiment(starts, sizes, which, X, in_data_units, normalize)
+        experiment = Experiment(starts, sizes, which, X, in_data_units, normalize, scheme)
         rng, band = stream(seed, RESPONSE_STREAM), None
         found = impulses.run_experiment(
             simulator, experiment, sample.y, n_paths, rng, n_jobs=n_jobs, progress=None

@@ -21,6 +21,7 @@ from skregime._types import Dates
 from skregime.base.prediction import draw_paths
 from skregime.base.sample import Sample, filled
 from skregime.dynamics import Paths, Simulator
+from skregime.dynamics.identification import Scheme
 from skregime.dynamics.responses import Experiment, Responses, respond
 from skregime.inference.bootstrap import Bootstrap
 
@@ -40,7 +41,7 @@ def simulate_sample(
 
     It is the one of ``count`` paths that ``choose`` takes.
     """
-    start = int(np.isfinite(simulator.one_step().mean).all(axis=1).argmax())
+    start = int(simulator.predictable().argmax())
     shocks = simulator.draw(len(sample) - start, count, rng)
     y = sample.y.copy()
     paths = simulator.paths(start, shocks, filled(sample.X)[start:])
@@ -110,6 +111,20 @@ def chosen_histories(
     return starts
 
 
+def scheme_of(
+    simulator: Simulator, sample: Sample, order: Any, impact: Any, shock: float | str
+) -> Scheme | None:
+    """``None`` if the simulator's own shocks are those that the arguments ask for."""
+    if order is None and impact is None:
+        return None if simulator.triangular else Scheme.of(sample.y_names)
+    if is_word(shock, "observed"):
+        raise ValueError(
+            "shock='observed' is orthogonal in the order of the columns. Leave out order and "
+            "impact, and reorder the columns instead."
+        )
+    return Scheme.of(sample.y_names, order, impact)
+
+
 def shock_sizes(
     simulator: Simulator, starts: np.ndarray, shock: float | str, which: int, normalize: bool
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -125,6 +140,42 @@ def shock_sizes(
     return starts, np.full(len(starts), float(shock))
 
 
+def later_shocks(
+    simulator: Simulator,
+    periods: int,
+    n_paths: int,
+    rng: np.random.Generator,
+    batched: bool = False,
+) -> np.ndarray:
+    """A linear model's responses are exact with two balanced paths."""
+    count, block = 2 if simulator.linear else n_paths, batched * simulator.batch or 1
+    return simulator.draw(periods, -(-count // block) * block, rng, balanced=True)
+
+
+def usable(simulator: Simulator, experiments: list[Experiment]) -> list[Experiment]:
+    """Without the histories that are too short for a refit that chose longer lags."""
+    kept = np.append(simulator.predictable(), True)[experiments[0].starts]
+    if not kept.any():
+        raise ValueError("The refitted model cannot start from the chosen histories.")
+    return experiments if kept.all() else [one.only(kept) for one in experiments]
+
+
+def by_history(
+    simulator: Simulator, experiments: list[Experiment], shocks: np.ndarray
+) -> np.ndarray:
+    """The responses alone, ``(experiments, histories, H, k)``, by the simulator's fastest way."""
+    count, sizes = len(experiments[0].starts), np.array([one.sizes for one in experiments])
+    if simulator.timeless and count > 1 and (sizes == sizes[:, :1]).all():
+        return by_history(simulator, [one.only([0]) for one in experiments], shocks).repeat(
+            count, 1
+        )
+    with np.errstate(all="ignore"):
+        if simulator.batch:
+            return simulator.batched_responses(experiments, shocks)
+        runs = (one.differences(simulator, shocks, range(count)) for one in experiments)
+        return np.array([[paths.mean(axis=-1) for paths, _ in run] for run in runs])
+
+
 def run_experiment(
     simulator: Simulator,
     experiment: Experiment,
@@ -133,9 +184,7 @@ def run_experiment(
     rng: np.random.Generator,
     **running: Any,
 ) -> Responses:
-    """A linear model's responses are exact with two balanced paths."""
-    periods, count = len(experiment.X) - len(y), 2 if simulator.linear else n_paths
-    shocks = simulator.draw(periods, count, rng, balanced=True)
+    shocks = later_shocks(simulator, len(experiment.X) - len(y), n_paths, rng)
     differences = partial(experiment.differences, simulator, shocks)
     found = respond(differences, len(experiment.starts), y, paired=simulator.paired, **running)
     return found._replace(error=np.zeros_like(found.error)) if simulator.linear else found
@@ -150,15 +199,25 @@ def response_band(
     bootstrap: Bootstrap,
     estimate: np.ndarray | None,
 ) -> np.ndarray:
-    """A band for the mean response on the observed histories, from draws of the model.
+    """A band for the mean response on the observed histories, from draws of the model."""
+    few = few_paths(n_paths, len(experiment.starts))
+    draws = bootstrap.run(partial(_mean_response, redraw, experiment, y, few), chunk=4)
+    return band_of(draws, coverage, estimate)
+
+
+def few_paths(n_paths: int, n_histories: int) -> int:
+    """The paths for each history in one draw of a band."""
+    return min(n_paths, max(2 * (_BAND_PATHS // (2 * n_histories)), 50))
+
+
+def band_of(draws: np.ndarray, coverage: float, estimate: np.ndarray | None) -> np.ndarray:
+    """The lower and the upper limits, from ``draws`` along the first axis.
 
     Posterior draws come without an ``estimate``, and give their quantiles. Refits stray from the
     estimate as it does from the truth, so their quantiles carry its bias twice (Kilian 1998).
     Moving them back by twice their median bias corrects that. The bias is itself uncertain, so
     the band spans the quantiles both as they are and corrected.
     """
-    few = min(n_paths, max(2 * (_BAND_PATHS // (2 * len(experiment.starts))), 50))
-    draws = bootstrap.run(partial(_mean_response, redraw, experiment, y, few), chunk=4)
     band = np.quantile(draws, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0, method="weibull")
     if estimate is None:
         return band
@@ -169,10 +228,7 @@ def response_band(
 def _mean_response(
     redraw: Redraw, experiment: Experiment, y: np.ndarray, n_paths: int, rng: np.random.Generator
 ) -> np.ndarray:
-    drawn, starts = redraw(rng), experiment.starts
-    # A refit that chose longer lags cannot start as early.
-    usable = np.append(np.isfinite(drawn.one_step().mean).all(axis=1), True)[starts]
-    if not usable.any():
-        raise ValueError("The refitted model cannot start from the chosen histories.")
-    experiment = replace(experiment, starts=starts[usable], sizes=experiment.sizes[usable])
-    return run_experiment(drawn, experiment, y, n_paths, rng).by_history.mean(axis=0)
+    drawn = redraw(rng)
+    experiments = usable(drawn, [experiment])
+    shocks = later_shocks(drawn, len(experiment.X) - len(y), n_paths, rng, batched=True)
+    return by_history(drawn, experiments, shocks)[0].mean(axis=0)

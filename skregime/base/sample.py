@@ -140,6 +140,8 @@ def trailing(missing: np.ndarray) -> int:
 
 def filled(X: np.ndarray, extra: int = 0) -> np.ndarray:
     """``X`` with gaps, and ``extra`` rows after its end, holding the last known values."""
+    if not np.isnan(X).any():
+        return np.ascontiguousarray(np.concatenate([X, X[-1:].repeat(extra, axis=0)]), np.float64)
     longer = pd.DataFrame(X).reindex(range(len(X) + extra))
     return np.array(longer.ffill().bfill(), dtype=np.float64, order="C")
 

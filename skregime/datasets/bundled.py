@@ -44,6 +44,35 @@ def load_us_gdp_growth() -> pd.Series:
     return (100 * np.log(_macrodata("realgdp"))).diff().iloc[1:].rename("growth")
 
 
+def load_us_macro() -> pd.DataFrame:
+    """Load six quarterly US series, 1959Q2 to 2009Q3.
+
+    They come from the Bureau of Economic Analysis, the Bureau of Labor Statistics and the Federal
+    Reserve, as shipped in statsmodels' ``macrodata``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``growth`` of real GDP and ``spending``, the growth of real federal spending, each 100
+        times a log change; ``inflation`` of consumer prices at an annual rate; the three-month
+        Treasury bill ``rate``; the ``unemployment`` rate; and ``gdp``, 100 times its logarithm.
+
+    Examples
+    --------
+    >>> from skregime import load_us_macro
+    >>> load_us_macro().loc["1981Q2", ["rate", "unemployment"]].tolist()
+    [15.33, 7.4]
+    """
+    gdp, spending = (100 * np.log(_macrodata(name)) for name in ("realgdp", "realgovt"))
+    columns = {
+        "growth": gdp.diff(),
+        "inflation": _macrodata("infl"),
+        "rate": _macrodata("tbilrate"),
+    }
+    columns |= {"unemployment": _macrodata("unemp"), "spending": spending.diff(), "gdp": gdp}
+    return pd.DataFrame(columns).iloc[1:]
+
+
 def _macrodata(column: str) -> pd.Series:
     from statsmodels.datasets import macrodata
 

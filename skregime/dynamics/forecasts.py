@@ -1,6 +1,6 @@
 """Predictive distributions by composition: one component for each simulated path."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,13 +26,16 @@ class Start(NamedTuple):
     slack: float  # Widens the limit for paths, as when X moves further than in the sample.
 
     def paths(self, simulator: Simulator, shocks: np.ndarray) -> Paths:
-        """The simulator's paths, with the shocks changed that known values in the gap imply."""
-        for period, series in np.argwhere(~np.isnan(self.gap)):
-            some, X = shocks[: period + 1], self.X[: period + 1]
-            before = simulator.paths(len(self.y), some, X).values[period, series]
-            shocks[period, series] += 1.0
-            after = simulator.paths(len(self.y), some, X).values[period, series]
-            shocks[period, series] += (self.gap[period, series] - after) / (after - before)
+        """The simulator's paths, with the least change in the shocks that meets the known values.
+
+        A missing value is thus drawn given the past and the other series of its period.
+        """
+        for period in np.flatnonzero(~np.isnan(self.gap).all(axis=1)):
+            known, some = ~np.isnan(self.gap[period]), slice(period + 1)
+            values, factors = factors_at(simulator, len(self.y), shocks[some], self.X[some])
+            rows, misses = factors[:, known], (self.gap[period] - values)[:, known, None]
+            change = rows.swapaxes(1, 2) @ np.linalg.solve(rows @ rows.swapaxes(1, 2), misses)
+            shocks[period, : len(known)] += change[..., 0].T
         return simulator.paths(len(self.y), shocks, self.X)
 
     def doubts(self, values: np.ndarray, means: np.ndarray | None = None) -> list[Doubt]:
@@ -79,16 +82,36 @@ def predictive(
 
 def _moments(simulator: Simulator, start: int, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A linear model's variance is the sum of its squared responses to each unit shock."""
+    variance = np.zeros((len(X), simulator.n_series))
+    for values, moves in unit_responses(simulator, start, X):
+        mean, variance = values, variance + (moves**2).sum(axis=-1)
+    return mean, variance
+
+
+def unit_responses(
+    simulator: Simulator, start: int, X: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A linear model's path without shocks, and what unit shocks add to it, a block at a time."""
     horizon, width = len(X), simulator.n_series + simulator.n_latent_shocks
     # Large shocks keep the difference of two paths exact when the level dwarfs the noise.
     size = 2.0**16
-    variance = np.zeros((horizon, simulator.n_series))
     for block in chunks(horizon * width, 127):
         shocks = np.zeros((horizon * width, len(block) + 1))
         shocks[block.start : block.stop, 1:] = size * np.eye(len(block))
         values = simulator.paths(start, shocks.reshape(horizon, width, -1), X).values
-        variance += (((values[..., 1:] - values[..., :1]) / size) ** 2).sum(axis=-1)
-    return values[..., 0], variance
+        yield values[..., 0], (values[..., 1:] - values[..., :1]) / size
+
+
+def factors_at(
+    simulator: Simulator, start: int, shocks: np.ndarray, X: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each path's last values, ``(P, k)``, and their slopes in its last shocks, ``(P, k, k)``."""
+    values, columns = simulator.paths(start, shocks, X).values[-1], []
+    for series in range(simulator.n_series):
+        moved = shocks.copy()
+        moved[-1, series] += 1.0
+        columns.append(simulator.paths(start, moved, X).values[-1] - values)
+    return values.T, np.array(columns).T
 
 
 def divergence(

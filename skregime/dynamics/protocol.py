@@ -9,14 +9,18 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from skregime._checks import check_choice, check_integer, check_memory
+from skregime.dynamics.identification import Scheme
 from skregime.dynamics.mixture import Mixture
 from skregime.errors import NORMAL, Law, Resampled
-from skregime.errors.laws import JointT
+from skregime.errors.laws import JointT, StudentT
+
+if TYPE_CHECKING:
+    from skregime.dynamics.responses import Experiment
 
 #: As an estimator's default, "gaussian" stands for the model's own law.
 SHOCK_KINDS = ("gaussian", "bootstrap")
@@ -66,6 +70,10 @@ class Simulator(ABC):
     resampled: Resampled | JointT | Law | None = None
     #: The number of series, ``k``.
     n_series: int = 1
+    #: The series share their large errors, so that a Student's ``law`` is the multivariate one.
+    joint: bool = False
+    #: ``paths`` takes its shocks as orthogonal in the order of the series, like ``OneStep``.
+    triangular: bool = True
     #: Standard normal shocks that each period needs after the ``k`` of the series, such as a
     #: latent threshold's. ``Paths.mean`` and ``Paths.variance`` are conditional on them.
     n_latent_shocks: int = 0
@@ -76,6 +84,12 @@ class Simulator(ABC):
     steady: bool = True
     #: No parameter value makes paths explode, so that a distant forecast is no cause for doubt.
     stable: bool = False
+    #: A shock has the same effect whenever it strikes.
+    timeless: bool = False
+    #: ``batched_responses`` works on multiples of this many paths; 0 if there is none.
+    batch: int = 0
+    #: The history does not tell the regime, so responses get theirs from ``struck_in``.
+    hidden: bool = False
     #: The regime in force for the observation at ``t`` is ``weights[t - regime_lag]``.
     regime_lag: int = 0
     #: Periods at the end of the sample with missing values, which forecasts must simulate too.
@@ -95,10 +109,10 @@ class Simulator(ABC):
         """Simulate periods ``start`` to ``start + H - 1`` from the history ``y[:start]``.
 
         ``start`` is ``n``, or a period with a one-step prediction. ``shocks`` is C-contiguous,
-        of shape ``(H, k + n_latent_shocks, P)``, standardised, and orthogonal in the order of
-        the series. ``X`` holds the exogenous rows of the simulated periods, ``(H, m)``. Path
-        ``p`` depends only on ``p`` and its own shocks, and period ``h`` on none after it. A
-        path that explodes may hold infinities or NaN.
+        of shape ``(H, k + n_latent_shocks, P)``, standardised and orthogonal; a period's values
+        are linear in its first ``k``. ``X`` holds the exogenous rows of the simulated periods,
+        ``(H, m)``. Path ``p`` depends only on ``p`` and its own shocks, and period ``h`` on none
+        after it. A path that explodes may hold infinities or NaN.
         """
 
     def real_time(self) -> Mixture:
@@ -113,9 +127,27 @@ class Simulator(ABC):
         """The means and variances of ``paths``, if only they have a closed form."""
         return None
 
-    def exact_response(self, start: int, which: int, X: np.ndarray) -> np.ndarray | None:
+    def exact_response(
+        self, start: int, which: int, X: np.ndarray, scheme: Scheme | None
+    ) -> np.ndarray | None:
         """The response ``(H, k)`` to a unit shock, if it has a closed form and scales with it."""
         return None
+
+    def batched_responses(
+        self, experiments: Sequence["Experiment"], shocks: np.ndarray
+    ) -> np.ndarray:
+        """``(experiments, histories, H, k)`` at once, for the same histories and scheme."""
+        raise NotImplementedError
+
+    def struck_in(self, regime: int | None, lasting: bool) -> Self:
+        """For responses: with the shock in a hidden ``regime``, or with that regime ``lasting``."""
+        if lasting:
+            raise ValueError("This model's regime cannot be held. Leave hold_regime out.")
+        return self
+
+    def predictable(self) -> np.ndarray:
+        """Which periods have a one-step prediction of every series."""
+        return np.isfinite(self.one_step().mean).all(axis=1)
 
     def needs(self, horizon: int, n_columns: int) -> np.ndarray:
         """Which entries of ``X``, ``(H, m)``, the values of ``paths`` depend on."""
@@ -141,7 +173,11 @@ class Simulator(ABC):
         check_choice("shocks", kind, SHOCK_KINDS)
         if kind == "gaussian":
             return self
-        return self.driven_by(Resampled.of(self.one_step().shocks[use]))
+        return self.driven_by(Resampled.of(self.residual_shocks(use)))
+
+    def residual_shocks(self, use: np.ndarray) -> np.ndarray:
+        """The shocks with which ``paths`` gives back the periods in ``use``."""
+        return self.one_step().shocks[use]
 
     @property
     def paired(self) -> bool:
@@ -164,7 +200,9 @@ class Simulator(ABC):
             "Lower n_paths or the horizon.",
         )
         count = n_paths // 2 if balanced and self.paired else n_paths
-        draw = (self.resampled or self.law).draw
+        law = self.law
+        own = JointT(law.df) if self.joint and k > 1 and isinstance(law, StudentT) else law
+        draw = (self.resampled or own).draw
         if width == k:
             shocks = draw(rng, (horizon, k, count))
         else:

@@ -1,7 +1,7 @@
 """Generalised impulse responses (Koop, Pesaran and Potter 1996) of any simulator."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -12,7 +12,8 @@ from skregime._checks import check_fraction
 from skregime._doubts import Doubt
 from skregime._parallel import chunks, run_tasks
 from skregime._stored import Stored
-from skregime.dynamics.forecasts import divergence
+from skregime.dynamics.forecasts import divergence, factors_at
+from skregime.dynamics.identification import Scheme
 from skregime.dynamics.protocol import Simulator
 from skregime.plotting.forecasts import plot_responses
 
@@ -32,7 +33,8 @@ class Experiment:
     """Shock number ``which`` is set to ``sizes[i]`` in period ``starts[i]``.
 
     ``X`` holds the exogenous rows of the sample and of the ``H`` periods after it. ``sizes``
-    are in standard deviations, or in the units of the series if ``in_data_units``.
+    are in standard deviations, or in the units of the series if ``in_data_units``. Without
+    a ``scheme`` the shocks are the simulator's own.
     """
 
     starts: np.ndarray
@@ -41,20 +43,46 @@ class Experiment:
     X: np.ndarray
     in_data_units: bool = False
     normalize: bool = False
+    scheme: Scheme | None = None
+
+    def __post_init__(self) -> None:
+        if self.in_data_units and self._given:
+            raise ValueError("impact sets the units of its shocks. Leave units='data' out.")
+
+    @property
+    def _given(self) -> bool:
+        return self.scheme is not None and self.scheme.impact is not None
+
+    def only(self, histories: Sequence[int] | np.ndarray) -> Self:
+        return replace(self, starts=self.starts[histories], sizes=self.sizes[histories])
+
+    def scaled(self, sizes: Any, impacts: np.ndarray) -> tuple[Any, Any]:
+        """Shocks in standard deviations, given their ``impacts``; and what divides responses."""
+        own = 1.0 if self._given else impacts[..., self.which]
+        sizes = sizes / own if self.in_data_units else sizes
+        return sizes, sizes * own if self.normalize else np.ones_like(sizes)
 
     def differences(self, simulator: Simulator, shocks: np.ndarray, some: range) -> Differences:
         simulator, which, shocked = simulator.given(1), self.which, shocks.copy()
         for history in some:
             start, size = int(self.starts[history]), self.sizes[history]
             X = self.X[start : start + len(shocks)]
-            if (exact := simulator.exact_response(start, which, X)) is not None:
-                unit = exact[0, which] if self.in_data_units or self.normalize else 1.0
-                exact = exact * (1.0 if self.normalize else size) / unit
-                yield np.repeat(exact[..., None], 2, axis=-1), None
+            if (exact := simulator.exact_response(start, which, X, self.scheme)) is not None:
+                size, divisor = self.scaled(size, exact[0])
+                yield np.repeat(exact[..., None] * (size / divisor), 2, axis=-1), None
                 continue
-            if self.in_data_units:
-                size = size / _unit_impact(simulator, start, shocks[:1], X[:1], which)
-            shocked[0, which] = size
+            if self.scheme is not None:
+                factors = factors_at(simulator, start, shocks[:1], X[:1])[1]
+                if np.allclose(factors, factors[0], rtol=1e-9, atol=0):
+                    factors = factors[:1]
+                impacts = self.scheme.impacts(factors)[..., which]
+                size, own = self.scaled(size, impacts.mean(axis=0))[0], shocks[0, : len(factors[0])]
+                along, reader = directions(factors, impacts)
+                shocked[0, : len(own)] = own + along.T * (size - (reader.T * own).sum(axis=0))
+            elif self.in_data_units:
+                shocked[0, which] = size / _unit_impact(simulator, start, shocks[:1], X[:1], which)
+            else:
+                shocked[0, which] = size
             # Freeing both at once would hand their memory back, to be faulted in again.
             base = simulator.paths(start, shocks, X)
             moved = simulator.paths(start, shocked, X)
@@ -62,8 +90,14 @@ class Experiment:
             difference = moved.mean - base.mean
             difference[0] = moved.values[0] - base.values[0]
             if self.normalize:
-                difference /= difference[0, which].mean()
+                difference /= size if self._given else difference[0, which].mean()
             yield difference, moved.values
+
+
+def directions(factors: np.ndarray, impacts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The simulator's shocks that make up a structural one, and those that read off its size."""
+    along = np.linalg.solve(factors, impacts[..., None])[..., 0]
+    return along, along / (along * along).sum(axis=-1, keepdims=True)
 
 
 def respond(

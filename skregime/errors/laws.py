@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
+from scipy.special import betaln, gammaln, ndtr, ndtri, stdtr, stdtrit
 
 from skregime._stored import Stored
 
@@ -142,10 +142,16 @@ class Resampled:
 
 @dataclass(frozen=True)
 class JointT:
-    """Draws from the multivariate t, whose series are uncorrelated but share their large errors."""
+    """The multivariate t, whose series are uncorrelated but share their large errors."""
 
     df: float
     symmetric = True
+
+    def log_pdf(self, z: np.ndarray) -> np.ndarray:
+        """Here the series are on the last axis."""
+        half, spread = (self.df + z.shape[-1]) / 2, self.df - 2
+        constant = gammaln(half) - gammaln(self.df / 2) - z.shape[-1] / 2 * np.log(np.pi * spread)
+        return constant - half * np.log1p((z * z).sum(axis=-1) / spread)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """The series are on the last axis but one."""

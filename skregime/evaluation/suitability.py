@@ -17,8 +17,8 @@ from skregime.auto.traits import lag_order
 from skregime.base.inputs import clean_data, make_sample
 from skregime.catalog import BENCHMARKS
 from skregime.inference import TestResult
+from skregime.inference.criteria import default_max_lags
 from skregime.inference.residuals import arch_lm
-from skregime.models.autoregressive.estimation import default_max_lags
 from skregime.regression.design import lag_design
 
 _ROOT = "a unit root (or a trend)"

@@ -10,6 +10,9 @@ from skregime._doubts import Doubt, warn
 from skregime.regression.fit import RegimeFit
 from skregime.regression.problem import Regression
 
+#: For each threshold its candidates, with the next value appended, and their likelihood ratios.
+Ratios = dict[str, tuple[np.ndarray, np.ndarray]]
+
 
 def allow_for_variance(fit: RegimeFit, data: Regression) -> RegimeFit:
     """The fit with its likelihood ratios rescaled for heteroskedasticity."""
@@ -58,13 +61,22 @@ def likelihood_ratios(fit: RegimeFit) -> dict[str, pd.Series]:
 
 
 def threshold_interval(fit: RegimeFit, coverage: float) -> pd.DataFrame:
-    """The smallest interval that holds every threshold the likelihood ratio does not reject."""
+    parts = zip(likelihood_ratios(fit).items(), fit.profiles, strict=True)
+    curves = {name: (profile.values, ratios.to_numpy()) for (name, ratios), profile in parts}
+    return intervals(curves, fit.switch.thresholds, coverage)
+
+
+def as_curves(found: Ratios) -> dict[str, pd.Series]:
+    return {name: pd.Series(ratios, values[:-1]) for name, (values, ratios) in found.items()}
+
+
+def intervals(found: Ratios, estimates: np.ndarray, coverage: float) -> pd.DataFrame:
+    """The smallest that hold the estimate and every threshold that is not rejected."""
     limit, rows, cut_short = critical_ratio(coverage), {}, []
-    parts = zip(likelihood_ratios(fit).items(), fit.profiles, fit.switch.thresholds, strict=True)
-    for (name, ratios), profile, estimate in parts:
-        first, last = np.flatnonzero(ratios.to_numpy() <= limit)[[0, -1]]
+    for (name, (values, ratios)), estimate in zip(found.items(), estimates, strict=True):
+        first, last = np.flatnonzero(ratios <= limit)[[0, -1]]
         # Any threshold short of the next observed value splits the sample in the same way.
-        rows[name] = [estimate, profile.values[first], profile.values[last + 1]]
+        rows[name] = [estimate, min(values[first], estimate), max(values[last + 1], estimate)]
         if len(ratios) > 1 and (first == 0 or last == len(ratios) - 1):
             cut_short.append(name)
     if cut_short:

@@ -141,4 +141,5 @@ def _transition_flags(
     flags = zip([*switch.threshold_names, "smoothness"], edge, strict=True)
     sharp = switch.smoothness**2 > room.smoothness[0] * room.smoothness[1]
     needs = problem.estimated(layout) * (model.request.strengths[1] == 0)
-    return [name for name, flag in flags if flag], transition_doubts(fit, needs, edge[-1], sharp)
+    doubts = transition_doubts(switch, fit.sizes, needs, edge[-1], sharp)
+    return [name for name, flag in flags if flag], doubts

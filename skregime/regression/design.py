@@ -1,10 +1,27 @@
 """Design matrices: an intercept, the lags of one or several series, and other regressors."""
 
+import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from skregime._checks import check_memory
+from skregime._checks import check_integer, check_memory
+
+_LAG_LABEL = re.compile(r"lag[1-9]\d*")
+
+
+def given_lags(lags: Any) -> list[int]:
+    """From a number of lags, or a list of them."""
+    if np.ndim(lags) == 0:
+        return list(range(1, check_integer("lags", lags, 0, 10_000) + 1))
+    return sorted({check_integer("lags", lag, 1, 10_000) for lag in lags})
+
+
+def column_label(name: Any) -> str:
+    """A label that cannot be taken for the intercept's or a lag's."""
+    reserved = not isinstance(name, str) or name == "intercept" or _LAG_LABEL.fullmatch(name)
+    return f"X[{name}]" if reserved else name
 
 
 def lag_design(

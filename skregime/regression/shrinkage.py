@@ -121,7 +121,8 @@ class RegimeEvidence:
     """Bayes factors for regimes against the linear regression, in its normal approximation.
 
     The rows of the design ``X`` and the ``residuals`` are divided by the errors' standard
-    deviation. ``switching`` marks the columns whose coefficients may differ.
+    deviation. ``switching`` marks the columns whose coefficients may differ. Independent equations
+    with the same design have a row of residuals each.
     """
 
     def __init__(
@@ -144,5 +145,6 @@ class RegimeEvidence:
         shared = self.linear.T @ added
         roots, vectors = np.linalg.eigh(added.T @ added - shared.T @ shared)
         roots, strengths = np.maximum(roots, 1e-9), strengths[:, None] + 1e-6
-        gains = ((self.residuals @ added @ vectors) ** 2 / (strengths + roots)).sum(axis=1) / 2
-        return np.array([gains, gains - np.log1p(roots / strengths).sum(axis=1) / 2])
+        squares = np.atleast_2d(self.residuals @ added @ vectors) ** 2
+        gains = (squares.sum(axis=0) / (strengths + roots)).sum(axis=1) / 2
+        return np.array([gains, gains - len(squares) * np.log1p(roots / strengths).sum(axis=1) / 2])

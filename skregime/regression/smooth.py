@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from skregime._checks import is_number
 from skregime._doubts import Doubt
 from skregime.kernels.regression.smooth import Model, descend, grid_ssr, running_moments
 from skregime.regimes.functions import FUNCTIONS, Switch
@@ -67,6 +69,43 @@ class Found:
         return Found(self.ssr, self.converged, theta, low, high)
 
 
+class Grid:
+    """Points with each of some log slopes, and with thresholds from ``low`` to ``high``."""
+
+    def __init__(
+        self, function: str, slopes: np.ndarray, low: float, high: float, most: int = 0
+    ) -> None:
+        wanted = (high - low) * np.exp(slopes) / _SPACING[function]
+        counts = np.clip(wanted + 2, _FEWEST_PLACES, most or _MOST_PLACES).astype(np.int64)
+        self.counts = counts = counts if high > low else np.ones_like(counts)
+        self.level = level = np.arange(len(counts)).repeat(counts)
+        self.first = counts.cumsum() - counts
+        self.share = (np.arange(len(level)) - self.first[level]) / np.maximum(counts[level] - 1, 1)
+        self.slopes, self.places = slopes[level], low + (high - low) * self.share
+
+    def valleys(self, values: np.ndarray) -> list[int]:
+        """The numbers of the lowest local minima of the points' ``values``."""
+        counts, level, first, number = self.counts, self.level, self.first, np.arange(len(values))
+        last = first + counts - 1
+        others = np.array([np.maximum(level - 1, 0), np.minimum(level + 1, len(counts) - 1)])
+        # Halfway between two points of a neighbouring slope, both count alike.
+        nearest = first[others] + self.share * (counts[others] - 1)
+        across = np.maximum(*values[np.rint([nearest - 1e-9, nearest + 1e-9]).astype(np.int64)])
+        along = values[[np.maximum(number - 1, first[level]), np.minimum(number + 1, last[level])]]
+        # Between grid points a parabola falls by at most an eighth of its rise to the next
+        # ones. A valley that would not win by falling the whole rise is not worth a start.
+        rise = np.maximum(along.max(axis=0), across.max(axis=0)) - values
+        lowest = (values <= along.min(axis=0)) & (values - rise <= values.min())
+        # A valley that runs through several slopes needs one start, at its lowest point.
+        alone = lowest & (values <= across.min(axis=0))
+        ranked = values.argsort()
+        return [*ranked[alone[ranked]][:_STARTS], *ranked[(lowest & ~alone)[ranked]][:1]]
+
+    def best_at_each_slope(self, values: np.ndarray) -> list[int]:
+        parts = zip(self.first, np.split(values, self.first[1:]), strict=True)
+        return [int(first + some.argmin()) for first, some in parts]
+
+
 class Search:
     """The search for ``theta``: the log slope, then the thresholds of the standardised z.
 
@@ -86,7 +125,7 @@ class Search:
         self.model = Model(problem.Z, self.z, running, *layout.variables, code, held)
         self.power = 2 if function == "exponential" else 1
         self.smoothness, self.limits = smoothness, np.log(smoothness) / self.power
-        self.slopes, self.discrete = _log_slopes(*self.limits), len(problem.counts) <= _DISCRETE + 1
+        self.slopes, self.discrete = log_slopes(*self.limits), len(problem.counts) <= _DISCRETE + 1
 
     def at(self, splits: np.ndarray | list[int]) -> np.ndarray:
         """The largest standardised value below each split."""
@@ -98,30 +137,10 @@ class Search:
 
     def valleys(self, theta: np.ndarray, which: int, low: float, high: float) -> list[np.ndarray]:
         """The lowest local minima of a grid over the slope and threshold ``which``."""
-        wanted = (high - low) * np.exp(self.slopes) / _SPACING[self.function]
-        counts = np.clip(wanted + 2, _FEWEST_PLACES, _MOST_PLACES).astype(np.int64)
-        counts = counts if high > low else np.ones_like(counts)
-        level = np.arange(len(counts)).repeat(counts)
-        first, last = counts.cumsum() - counts, counts.cumsum() - 1
-        number = np.arange(len(level))
-        share = (number - first[level]) / np.maximum(counts[level] - 1, 1)
-        points = np.tile(theta, (len(level), 1))
-        points[:, 0], points[:, which + 1] = self.slopes[level], low + (high - low) * share
-        ssr = grid_ssr(self.model, points, self.discrete)
-        others = np.array([np.maximum(level - 1, 0), np.minimum(level + 1, len(counts) - 1)])
-        # Halfway between two points of a neighbouring slope, both count alike.
-        nearest = first[others] + share * (counts[others] - 1)
-        across = np.maximum(*ssr[np.rint([nearest - 1e-9, nearest + 1e-9]).astype(np.int64)])
-        along = ssr[[np.maximum(number - 1, first[level]), np.minimum(number + 1, last[level])]]
-        # Between grid points a parabola falls by at most an eighth of its rise to the next
-        # ones. A valley that would not win by falling the whole rise is not worth a start.
-        rise = np.maximum(along.max(axis=0), across.max(axis=0)) - ssr
-        lowest = (ssr <= along.min(axis=0)) & (ssr - rise <= ssr.min())
-        # A valley that runs through several slopes needs one start, at its lowest point.
-        alone = lowest & (ssr <= across.min(axis=0))
-        ranked = ssr.argsort()
-        chosen = [*ranked[alone[ranked]][:_STARTS], *ranked[(lowest & ~alone)[ranked]][:1]]
-        return [points[number].copy() for number in chosen]
+        grid = Grid(self.function, self.slopes, low, high)
+        points = np.tile(theta, (len(grid.places), 1))
+        points[:, 0], points[:, which + 1] = grid.slopes, grid.places
+        return list(points[grid.valleys(grid_ssr(self.model, points, self.discrete))])
 
     def polish(self, theta: np.ndarray, low: np.ndarray, high: np.ndarray) -> Found:
         theta = np.minimum(np.maximum(theta, low), high)
@@ -236,8 +255,18 @@ class Search:
 
 
 @lru_cache
-def _log_slopes(low: float, high: float) -> np.ndarray:
+def log_slopes(low: float, high: float) -> np.ndarray:
     return np.linspace(low, high, int(np.ceil((high - low) / np.log(_SLOPE_RATIO))) + 1)
+
+
+def check_smoothness(function: str, most: Any) -> None:
+    """Of the argument ``max_smoothness``."""
+    least = MIN_SMOOTHNESS[function]
+    if not is_number(most) or not least < most <= 1e6:
+        raise ValueError(
+            f"max_smoothness={most!r} is not valid. Give a number above {least} and at most "
+            "1e6; for an abrupt transition use a threshold model."
+        )
 
 
 def fit_smooth(
@@ -291,16 +320,19 @@ def fit_smooth(
     names = ["smoothness", *switch.threshold_names * switch.estimated]
     on_bound = [name for name, reached in zip(names, bound, strict=False) if reached]
     sharp = theta[0] > search.limits.mean()
-    doubts = [*fit.doubts, *transition_doubts(fit, problem.estimated(layout), bound[0], sharp)]
+    own = problem.estimated(layout)
+    doubts = [*fit.doubts, *transition_doubts(switch, fit.sizes, own, bound[0], sharp)]
     return replace(fit, converged=bool(best.converged), on_bound=on_bound, doubts=doubts)
 
 
-def transition_doubts(fit: RegimeFit, own: np.ndarray, on_bound: bool, sharp: bool) -> list[Doubt]:
+def transition_doubts(
+    switch: Switch, sizes: np.ndarray, own: np.ndarray, on_bound: bool, sharp: bool
+) -> list[Doubt]:
     """Of a smoothness on a bound, and a regime too light for its ``own`` coefficients."""
-    switch, doubts = fit.switch, []
+    doubts = []
     if on_bound:
         doubts.append(Doubt("bound", _ADVICE[sharp, switch.function == "exponential"]))
-    spare = np.where(own > 0, fit.sizes - own, np.inf)
+    spare = np.where(own > 0, sizes - own, np.inf)
     if (spare <= 0).any():
         message = (
             f"The {switch.regime_names[spare.argmin()]} regime has the weight "

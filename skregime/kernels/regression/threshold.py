@@ -12,26 +12,26 @@ from skregime.kernels.regression.moments import COLLINEAR, add_moments, eliminat
 from skregime.kernels.shared.jit import kernel, lean_helper
 
 # Candidates are solved this many at a time, side by side, so that the arithmetic vectorises.
-_LANES = 64
+LANES = 64
 
 
 @lean_helper
-def _add_observation(Z: np.ndarray, t: int, M: np.ndarray) -> None:
+def add_observation(Z: np.ndarray, t: int, M: np.ndarray) -> None:
     for i in range(len(Z)):
         for j in range(i + 1):
             M[i, j] += Z[i, t] * Z[j, t]
 
 
 @lean_helper
-def _eliminate_lanes(A: np.ndarray, size: int, count: int, floor: float) -> None:
+def eliminate_lanes(A: np.ndarray, size: int, count: int, floor: float) -> None:
     """``eliminate`` for each lane of ``A``, whose last row is working space."""
     spare = len(A) - 1
     for p in range(count):
-        for lane in range(_LANES):
+        for lane in range(LANES):
             A[spare, 0, lane] = 1.0 / A[p, p, lane] if A[p, p, lane] > floor else 0.0
         for i in range(p + 1, size):
             for j in range(p + 1, i + 1):
-                for lane in range(_LANES):
+                for lane in range(LANES):
                     A[i, j, lane] -= A[i, p, lane] * A[spare, 0, lane] * A[j, p, lane]
 
 
@@ -52,21 +52,21 @@ def _add_regime(
         for q in range(p + 1):
             i, j = max(index[p], index[q]), min(index[p], index[q])
             constant = fixed[i, j]
-            for lane in range(_LANES):
+            for lane in range(LANES):
                 A[p, q, lane] = constant + sign * moving[i, j, lane]
-    _eliminate_lanes(A, own + shared, own, floor)
+    eliminate_lanes(A, own + shared, own, floor)
     for p in range(shared):
         for q in range(p + 1):
-            for lane in range(_LANES):
+            for lane in range(LANES):
                 S[p, q, lane] += A[own + p, own + q, lane]
 
 
 @lean_helper
 def _total_ssr(S: np.ndarray, shared: int, targets: int, floor: float) -> None:
     """Regress out the common regressors, and add the targets' sums of squares to the last one's."""
-    _eliminate_lanes(S, shared, shared - targets, floor)
+    eliminate_lanes(S, shared, shared - targets, floor)
     for p in range(shared - targets, shared - 1):
-        for lane in range(_LANES):
+        for lane in range(LANES):
             S[shared - 1, shared - 1, lane] += S[p, p, lane]
 
 
@@ -87,8 +87,8 @@ def ssr_profile(
     """
     (size, n), floor = Z.shape, COLLINEAR * Z.shape[1]
     low, both, zero = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
-    moving, A = np.zeros((size, size, _LANES)), np.zeros((size + 1, size, _LANES))
-    S, rest = np.zeros((shared + 1, shared, _LANES)), np.zeros((shared + 1, shared, _LANES))
+    moving, A = np.zeros((size, size, LANES)), np.zeros((size + 1, size, LANES))
+    S, rest = np.zeros((shared + 1, shared, LANES)), np.zeros((shared + 1, shared, LANES))
     ones, ssr = np.ones(n), np.zeros(len(cuts))
     for r in range(len(own)):
         if r != which and r != which + 1:
@@ -98,18 +98,18 @@ def ssr_profile(
     add_moments(Z, bounds[which], bounds[which + 2], ones, both)
     add_moments(Z, bounds[which], cuts[0], ones, low)
     done = cuts[0]
-    for first in range(0, len(cuts), _LANES):
-        count = min(_LANES, len(cuts) - first)
+    for first in range(0, len(cuts), LANES):
+        count = min(LANES, len(cuts) - first)
         for lane in range(count):
             for t in range(done, cuts[first + lane]):
-                _add_observation(Z, t, low)
+                add_observation(Z, t, low)
             done = cuts[first + lane]
             for i in range(size):
                 for j in range(i + 1):
                     moving[i, j, lane] = low[i, j]
         for p in range(shared):
             for q in range(p + 1):
-                for lane in range(_LANES):
+                for lane in range(LANES):
                     S[p, q, lane] = rest[p, q, lane]
         _add_regime(moving, 1.0, zero, index[which], own[which], shared, A, S, floor)
         _add_regime(moving, -1.0, both, index[which + 1], own[which + 1], shared, A, S, floor)
@@ -131,18 +131,18 @@ def best_pair(
 ) -> tuple[int, int]:
     """The best two of ``cuts`` for three regimes; cut ``a`` pairs with ``partner[a]`` and up."""
     (size, n), floor = Z.shape, COLLINEAR * Z.shape[1]
-    blocks = (len(cuts) + _LANES - 1) // _LANES
-    below, running = np.zeros((blocks, size, size, _LANES)), np.zeros((size, size))
+    blocks = (len(cuts) + LANES - 1) // LANES
+    below, running = np.zeros((blocks, size, size, LANES)), np.zeros((size, size))
     ones, done = np.ones(n), np.int64(0)
     for a in range(len(cuts)):
         add_moments(Z, done, cuts[a], ones, running)
         done = cuts[a]
         for i in range(size):
             for j in range(i + 1):
-                below[a // _LANES, i, j, a % _LANES] = running[i, j]
+                below[a // LANES, i, j, a % LANES] = running[i, j]
     add_moments(Z, done, n, ones, running)
-    A, S = np.zeros((size + 1, size, _LANES)), np.zeros((shared + 1, shared, _LANES))
-    outer, start = np.zeros((2, blocks, shared + 1, shared, _LANES)), np.zeros((size, size))
+    A, S = np.zeros((size + 1, size, LANES)), np.zeros((shared + 1, shared, LANES))
+    outer, start = np.zeros((2, blocks, shared + 1, shared, LANES)), np.zeros((size, size))
     for block in range(blocks):
         _add_regime(below[block], 1.0, start, index[0], own[0], shared, A, outer[0, block], floor)
         _add_regime(
@@ -154,18 +154,18 @@ def best_pair(
             continue
         for i in range(size):
             for j in range(i + 1):
-                start[i, j] = -below[a // _LANES, i, j, a % _LANES]
-        for block in range(partner[a] // _LANES, blocks):
+                start[i, j] = -below[a // LANES, i, j, a % LANES]
+        for block in range(partner[a] // LANES, blocks):
             for p in range(shared):
                 for q in range(p + 1):
-                    low = outer[0, a // _LANES, p, q, a % _LANES]
-                    for lane in range(_LANES):
+                    low = outer[0, a // LANES, p, q, a % LANES]
+                    for lane in range(LANES):
                         S[p, q, lane] = low + outer[1, block, p, q, lane]
             _add_regime(below[block], 1.0, start, index[1], own[1], shared, A, S, floor)
             _total_ssr(S, shared, targets, floor)
-            for b in range(max(partner[a], block * _LANES), min(len(cuts), (block + 1) * _LANES)):
-                if S[shared - 1, shared - 1, b % _LANES] < best:
-                    best, lower, upper = S[shared - 1, shared - 1, b % _LANES], a, b
+            for b in range(max(partner[a], block * LANES), min(len(cuts), (block + 1) * LANES)):
+                if S[shared - 1, shared - 1, b % LANES] < best:
+                    best, lower, upper = S[shared - 1, shared - 1, b % LANES], a, b
     return lower, upper
 
 

@@ -1,6 +1,5 @@
 """The models that a forecaster's arguments stand for, the choice among them, and its fit."""
 
-import re
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
@@ -14,17 +13,17 @@ from skregime._dates import as_periods
 from skregime._doubts import Doubt
 from skregime.base.fixing import fixed_values, held_values
 from skregime.base.sample import Estimate, Sample
-from skregime.inference.criteria import parameter_penalty
+from skregime.inference.criteria import default_max_lags, parameter_penalty
 from skregime.models.autoregressive import composing
 from skregime.models.autoregressive.fixing import names_in, rows_needed
 from skregime.models.autoregressive.specification import Autoregression, Candidate, Specification
+from skregime.regimes.arguments import listed_delays
 from skregime.regimes.variables import SELF_EXCITING, Variable, transition_column
-from skregime.regression.design import lag_labels
+from skregime.regression.design import column_label, lag_labels
 from skregime.regression.problem import Layout
 
 _LONGEST = 10_000
 _AUTO_DELAYS = 4
-_LAG_LABEL = re.compile(r"lag[1-9]\d*")
 
 
 def lag_sets(lags: Any, n_regimes: Any) -> list[list[int]]:
@@ -52,11 +51,8 @@ def lag_sets(lags: Any, n_regimes: Any) -> list[list[int]]:
 
 def given_delays(delay: Any, kind: str) -> list[int]:
     """The delays that the argument lists. Only a column of X may act in its own period."""
-    least = 1 if kind in SELF_EXCITING else 0
-    delays = [check_integer("delay", entry, least, _LONGEST) for entry in as_list(delay)]
-    if not delays:
-        raise ValueError(f"delay={delay!r} is not valid. Give a number, a list of them or 'auto'.")
-    return [0] if kind == "time" else sorted(set(delays))
+    delays = listed_delays(delay, int(kind in SELF_EXCITING))
+    return [0] if kind == "time" else delays
 
 
 def kind_of(transition: Hashable) -> str:
@@ -85,12 +81,6 @@ def _variable(model: Any, sample: Sample) -> Variable:
     return Variable(kind, 1, int(window))
 
 
-def _column_label(name: Any) -> str:
-    """A label that cannot be taken for the intercept's or a lag's."""
-    reserved = not isinstance(name, str) or name == "intercept" or _LAG_LABEL.fullmatch(name)
-    return f"X[{name}]" if reserved else name
-
-
 def delays_for(model: Any, kind: str, longest_lag: int) -> list[int]:
     if not is_word(model.delay, "auto"):
         return given_delays(model.delay, kind)
@@ -99,17 +89,12 @@ def delays_for(model: Any, kind: str, longest_lag: int) -> list[int]:
     return [1 if kind in SELF_EXCITING else 0]
 
 
-def default_max_lags(count: int, periods_per_year: int | None) -> int:
-    """A year, but from 4 to 12, and no more than a twentieth of the observations."""
-    return max(min(max(periods_per_year or 0, 4), 12, count // 20), 1)
-
-
 def candidates(model: Any, sample: Sample) -> list[Specification]:
     """Every specification that the arguments allow, the simplest first."""
     variable = _variable(model, sample)
     columns = sample.regressors(model.regressors)
     names = [sample.x_names[column] for column in columns]
-    labels = [_column_label(name) for name in names]
+    labels = [column_label(name) for name in names]
     if is_word(model.lags, "auto"):
         most = model.max_lags or default_max_lags(len(sample), sample.periods_per_year)
         most = min(most, len(sample))
@@ -120,7 +105,7 @@ def candidates(model: Any, sample: Sample) -> list[Specification]:
     common = []
     for entry in () if model.common is None else as_list(model.common):
         known = lag_labels(sorted(set().union(*choices[-1])), [], model.intercept)
-        label = entry if entry in known else _column_label(entry)
+        label = entry if entry in known else column_label(entry)
         if label not in known + labels:
             raise ValueError(
                 f"common holds {entry!r}, which is not a regressor. Choose from "

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime._checks import as_list, check_choice, check_integer, check_trim, is_number, is_word
-from skregime._decimals import restored_singly
+from skregime._checks import check_choice, check_integer
 from skregime.base.fixing import fixed_values
 from skregime.errors import ErrorModel
 from skregime.inference import profiles
 from skregime.inference.covariance import COV_TYPES
 from skregime.models.autoregressive.fixing import check_fixed, held_in
 from skregime.plotting.transitions import plot_profile
+from skregime.regimes.arguments import check_regimes, given_thresholds
 from skregime.regimes.functions import FUNCTIONS
 from skregime.regression.composed import fit_composed
 from skregime.regression.fit import RegimeFit
@@ -21,40 +21,18 @@ from skregime.regression.likelihood import Request
 from skregime.regression.placing import Room
 from skregime.regression.problem import Layout, Regression
 from skregime.regression.shrinkage import strengths_of
-from skregime.regression.smooth import MIN_SMOOTHNESS, fit_smooth
+from skregime.regression.smooth import MIN_SMOOTHNESS, check_smoothness, fit_smooth
 from skregime.regression.threshold import fit_threshold
 
 
 def check_shared(estimator: Any) -> None:
     """Check ``n_regimes`` if it is a number, and the arguments that all four estimators have."""
-    chosen = is_word(estimator.n_regimes, "auto")
-    regimes = 2 if chosen else check_integer("n_regimes", estimator.n_regimes, 1, 3)
-    check_trim("trim", estimator.trim, max(regimes, 2))
-    thresholds = given_thresholds(estimator.thresholds)
-    if thresholds is not None and (chosen or len(thresholds) != regimes - 1):
-        raise ValueError(
-            f"thresholds={estimator.thresholds!r} makes {len(thresholds) + 1} regimes, but "
-            f"n_regimes={estimator.n_regimes!r}. Give one threshold fewer than regimes."
-        )
+    check_regimes(estimator, 3)
     check_choice("cov_type", estimator.cov_type, COV_TYPES)
     if estimator.hac_lags is not None:
         check_integer("hac_lags", estimator.hac_lags, 0)
     estimator._check_transition()
     check_fixed(estimator)
-
-
-def given_thresholds(thresholds: Any) -> np.ndarray | None:
-    if thresholds is None:
-        return None
-    entries = as_list(thresholds)
-    if entries and all(map(is_number, entries)):
-        values = restored_singly(np.array(entries, dtype=np.float64))
-        if (np.diff(values) > 0).all():
-            return values
-    raise ValueError(
-        f"thresholds={thresholds!r} is not valid. Give a number, two in increasing order, or None "
-        "to estimate them."
-    )
 
 
 class Composed:
@@ -144,12 +122,7 @@ class Smooth(Composed):
 
     def _check_transition(self) -> None:
         check_choice("function", self.function, FUNCTIONS)
-        least, most = MIN_SMOOTHNESS[self.function], self.max_smoothness
-        if not is_number(most) or not least < most <= 1e6:
-            raise ValueError(
-                f"max_smoothness={most!r} is not valid. Give a number above {least} and at most "
-                "1e6; for an abrupt transition use a threshold model."
-            )
+        check_smoothness(self.function, self.max_smoothness)
 
     def _regress(self: Any, data: Regression, layout: Layout) -> RegimeFit:
         thresholds, held = given_thresholds(self.thresholds), held_in(self, layout)

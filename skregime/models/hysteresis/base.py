@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skregime._types import Data, Horizon
-from skregime.base import Estimate, RegimeForecaster, Sample
+from skregime.base import Estimate, Sample, SystemForecaster
 from skregime.base.atomic import atomic
 from skregime.base.statespace import forecast_states, forecast_table
 from skregime.models.hysteresis.simulator import LOADINGS, HysteresisSimulator
@@ -15,7 +15,7 @@ from skregime.plotting.axes import INK, WARM, new_axes, shade, times
 from skregime.plotting.fits import plot_components
 
 
-class HysteresisBase(RegimeForecaster[HysteresisFit]):
+class HysteresisBase(SystemForecaster[HysteresisFit]):
     """The part of ``HysteresisUC`` that reads the fit alone."""
 
     def _simulator(self, estimate: Estimate, sample: Sample) -> HysteresisSimulator:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from skregime._checks import check_fraction, check_integer
 from skregime._dates import as_periods
-from skregime.base import RegimeForecaster
+from skregime.base import SystemForecaster
 from skregime.inference import TestResult
 from skregime.models.latent.filtering import threshold_draws
 from skregime.models.latent.inference import linearity_test
@@ -19,7 +19,7 @@ from skregime.regression.design import lag_labels
 _BAND = (0.05, 0.95)
 
 
-class PosteriorResults(RegimeForecaster[Posterior]):
+class PosteriorResults(SystemForecaster[Posterior]):
     """The fitted attributes, plots and exports of ``LatentThresholdSTAR``."""
 
     @property

@@ -28,6 +28,7 @@ from skregime.models.markov.specification import MarkovFit, MarkovSpecification,
 from skregime.models.markov.stability import stability_test
 from skregime.plotting.fits import plot_probabilities
 from skregime.regimes.chains import ergodic, runs
+from skregime.regression.design import given_lags
 from skregime.regression.shrinkage import describe, strengths_of
 
 
@@ -54,7 +55,7 @@ class MarkovSwitching(RegimeForecaster[MarkovFit]):
     def _check_arguments(self) -> None:
         super()._check_arguments()
         if not is_word(self.lags, "auto"):
-            selection.given_lags(self.lags)
+            given_lags(self.lags)
         if not is_word(self.n_regimes, "auto"):
             selection.allowed_moves(self.allowed, check_integer("n_regimes", self.n_regimes, 1, 4))
         elif not (self.allowed is None or is_word(self.allowed, "forward")):

@@ -8,7 +8,9 @@ import pandas as pd
 
 from skregime._checks import check_choice, is_word
 from skregime._types import Columns, Dates, Orders, Seed, Shrinkage
+from skregime.base import SystemForecaster
 from skregime.models.markov.base import MarkovSwitching
+from skregime.models.markov.specification import MarkovFit
 
 
 class MarkovAR(MarkovSwitching):
@@ -209,7 +211,7 @@ class MarkovAR(MarkovSwitching):
         return [quick | {"lags": 0}, quick | {"lags": 1, "form": "mean"}]
 
 
-class MarkovVAR(MarkovSwitching):
+class MarkovVAR(MarkovSwitching, SystemForecaster[MarkovFit]):
     """A vector autoregression whose parameters follow one hidden Markov chain.
 
     ``"variance"`` switches the whole covariance matrix, and Student's errors are multivariate.

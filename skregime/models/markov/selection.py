@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skregime._checks import as_list, check_integer, is_word, listing
+from skregime._checks import as_list, is_word, listing
 from skregime._doubts import Doubt
 from skregime.base import Estimate, Sample
 from skregime.errors import ErrorModel
@@ -19,16 +19,11 @@ from skregime.models.markov.specification import (
     MarkovSpecification,
     forward,
 )
+from skregime.regression.design import given_lags
 
 KINDS = ("intercept", "lags", "regressors", "variance")
 # Automatic lags keep the mean form to this many histories of the regimes.
 _STATES = 81
-
-
-def given_lags(lags: Any) -> list[int]:
-    if np.ndim(lags) == 0:
-        return list(range(1, check_integer("lags", lags, 0, 10_000) + 1))
-    return sorted({check_integer("lags", lag, 1, 10_000) for lag in lags})
 
 
 def allowed_moves(allowed: Any, k: int) -> np.ndarray:

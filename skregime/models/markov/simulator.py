@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from skregime.base.sample import Sample, filled
 from skregime.dynamics import Mixture, OneStep, Paths, Simulator
+from skregime.dynamics.identification import Scheme
 from skregime.errors import NORMAL, Resampled, law_with
-from skregime.errors.laws import JointT
 from skregime.kernels.markov.paths import add_lags, mean_response, walk
 from skregime.models.markov.filtering import Filter
 from skregime.models.markov.moments import forecast_moments
@@ -26,6 +26,7 @@ class MarkovSimulator(Simulator):
     #: For responses: the regime in which the shock strikes, and whether the regime then lasts.
     struck: int | None = None
     lasting = False
+    joint = hidden = True
 
     def __init__(self, fit: MarkovFit, sample: Sample) -> None:
         self.fit, self.sample, self.parameters = fit, sample, fit.parameters
@@ -83,9 +84,7 @@ class MarkovSimulator(Simulator):
         self, horizon: int, n_paths: int, rng: np.random.Generator, *, balanced: bool = False
     ) -> np.ndarray:
         """Balanced latent shocks are spread evenly too, so that each regime gets its due share."""
-        joint = self.resampled is None and self.n_series > 1 and self.law != NORMAL
-        source = self.driven_by(JointT(float(self.parameters.df))) if joint else self
-        shocks = Simulator.draw(source, horizon, n_paths, rng, balanced=balanced)
+        shocks = super().draw(horizon, n_paths, rng, balanced=balanced)
         if balanced:
             ranks = shocks[:, -1].argsort(axis=1).argsort(axis=1)
             shocks[:, -1] = ndtri((ranks + 0.5) / n_paths)
@@ -99,6 +98,9 @@ class MarkovSimulator(Simulator):
         horizon, _, count = shocks.shape
         chances, history, level, covariance = run.opening(start, P[0])
         uniforms, regimes = ndtr(shocks[:, -1]), np.zeros((horizon, count), dtype=np.int64)
+        if self.struck is not None:
+            chances = (run.regimes == self.struck) * (chances + 1e-300)
+            chances /= chances.sum()
         possible = np.flatnonzero(chances > 0) if np.isfinite(chances).all() else np.zeros(1, int)
         states = possible[chances[possible].cumsum()[:-1].searchsorted(uniforms[0])]
         regimes[0], past = run.regimes[states], np.hstack([level[:, None], history])[states]
@@ -135,13 +137,17 @@ class MarkovSimulator(Simulator):
     def struck_in(self, regime: int | None, lasting: bool) -> Self:
         other = copy.copy(self)
         other.struck, other.lasting = regime, lasting
+        other.timeless = regime is not None and (lasting or not self.specification.drivers)
         return other
 
-    def exact_response(self, start: int, which: int, X: np.ndarray) -> np.ndarray:
+    def exact_response(
+        self, start: int, which: int, X: np.ndarray, scheme: Scheme | None
+    ) -> np.ndarray:
         """Shocks do not move the chain, so only the regimes' probabilities matter."""
         run, k, P = self.filter, self.specification.k, self.matrices(X)
+        own = (run.factors if scheme is None else scheme.impacts(run.factors))[..., which]
         if self.struck is not None:
-            impacts = np.eye(k)[self.struck, :, None] * run.factors[..., which]
+            impacts = np.eye(k)[self.struck, :, None] * own
         else:
             if start < len(self.sample):
                 chances, factor = run.predicted[start], self._factors[start]
@@ -149,8 +155,10 @@ class MarkovSimulator(Simulator):
                 chances, history = run.opening(start, P[0])[:2]
                 means = run.state_means(history, filled(np.vstack([self.sample.X, X[:1]]))[-1])
                 factor = self._factor(chances[None], means.T[None])[0]
-            impacts = chances.reshape(k, -1).sum(axis=1)[:, None] * run.factors[..., which]
-            impacts *= factor[which, which] / impacts[:, which].sum()
+            impacts = chances.reshape(k, -1).sum(axis=1)[:, None] * own
+            if scheme is None or scheme.impact is None:
+                factor = factor if scheme is None else scheme.impacts(factor)
+                impacts *= factor[which, which] / impacts[:, which].sum()
         response = mean_response(
             impacts, run.A, np.tile(np.eye(k), (len(X), 1, 1)) if self.lasting else P
         )

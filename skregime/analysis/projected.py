@@ -1,0 +1,122 @@
+"""The result of local projections."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skregime._checks import check_choice, check_integer
+from skregime._latex import tabular
+from skregime._stored import Stored
+from skregime.inference.result import TestResult, best_of
+from skregime.plotting.grids import plot_grid
+
+
+@dataclass(frozen=True, repr=False)
+class LocalProjections(Stored):
+    """What ``local_projections`` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each response, state and horizon. The columns are ``estimate``, ``std. error``,
+        the band ``lower`` and ``upper``, and ``n_obs``; with instruments, ``first_stage_F``.
+    equality : DataFrame or None
+        For each response and horizon, the high state's estimate less the low state's, with its
+        ``std. error``, band, ``t`` ratio and ``pvalue``. ``None`` without a state.
+    shock : str
+        The name of the shock.
+    title : str
+        What the estimates are.
+
+    References
+    ----------
+    Jordà (2005), "Estimation and inference of impulse responses by local projections".
+
+    Examples
+    --------
+    >>> import skregime as sr
+    >>> frame = sr.load_us_macro()[["growth", "spending"]]
+    >>> found = sr.local_projections(frame, response="growth", shock="spending", horizon=8)
+    >>> found.estimates.shape, found.equality is None
+    ((9, 1), True)
+    """
+
+    table: pd.DataFrame
+    equality: pd.DataFrame | None
+    shock: str
+    title: str
+
+    def _wide(self, column: str) -> pd.DataFrame:
+        rows = self.table.index
+        horizons, columns = rows.unique("horizon"), rows.droplevel("horizon").unique()
+        return pd.DataFrame(
+            self.table[column].to_numpy().reshape(len(columns), -1).T, horizons, columns
+        )
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The estimates by horizon, with a column for each response and state."""
+        return self._wide("estimate")
+
+    def equality_test(self, horizon: int | None = None, *, response: Hashable = None) -> TestResult:
+        """Test that the states have the same response at a horizon, or by default at all.
+
+        Over all horizons, the smallest p-value is multiplied by their number. ``response``
+        defaults to the first.
+        """
+        if self.equality is None:
+            raise ValueError("These projections have no state. Give state to local_projections.")
+        names = list(self.equality.index.unique("response"))
+        check_choice("response", response := names[0] if response is None else response, names)
+        rows = self.equality.xs(response, level="response")
+        if horizon is not None:
+            rows = rows.iloc[[check_integer("horizon", horizon, 0, len(rows) - 1)]]
+        if (rows := rows.dropna(subset="pvalue")).empty:
+            raise ValueError("The response is known exactly there, so there is nothing to test.")
+        best, when = (
+            rows["pvalue"].idxmin(),
+            "every horizon" if horizon is None else f"horizon {horizon}",
+        )
+        null = f"the response of {response} is the same in both states at {when}"
+        t, pvalue = rows.loc[best, ["t", "pvalue"]]
+        test = TestResult("Equality of states", t, pvalue, null, "t")
+        return best_of(test, len(rows), "horizons", horizon=int(best), table=rows)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw each response with its band, a line for each state; return the axes."""
+
+        def laid_out(column: str) -> pd.DataFrame:
+            wide = self._wide(column)
+            keys = [(state, 1.0, self.shock, response) for response, state in wide.columns]
+            return wide.set_axis(pd.MultiIndex.from_tuples(keys), axis=1)
+
+        axes = plot_grid(laid_out("estimate"), laid_out("lower"), laid_out("upper"), ax)
+        np.ravel(axes)[0].set_title(self.title.replace("$", r"\$"), fontsize="medium")
+        return axes
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each response and horizon, with the states side by side."""
+        columns, kept = (
+            {},
+            self.table.columns.intersection(["estimate", "std. error", "first_stage_F"]),
+        )
+        for state in (states := self.table.index.unique("state")):
+            part = self.table.xs(state, level="state")
+            for name in kept:
+                columns[f"{state} " * (len(states) > 1) + name] = part[name]
+        if self.equality is not None:
+            columns["equality pvalue"] = self.equality["pvalue"]
+        return pd.DataFrame({name: one.to_numpy() for name, one in columns.items()}, part.index)
+
+    def to_latex(self) -> str:
+        """``to_frame()`` as a LaTeX table, which needs the booktabs package."""
+        return tabular(self.to_frame().reset_index("horizon"))
+
+    def _repr_html_(self) -> str:
+        return str(self.to_frame().to_html(float_format="{:.4g}".format, na_rep=""))
+
+    def __repr__(self) -> str:
+        return f"{self.title}\n{self.to_frame().to_string(float_format='{:.4g}'.format, na_rep='')}"

@@ -1,0 +1,1 @@
+"""Statistics of tests for a unit root."""

@@ -1,0 +1,363 @@
+"""The likelihood of a smooth-transition system with one or two regimes, and its maximisation.
+
+The natural parameters are the coefficients, ``(R m, k)``; the lower triangle of each of ``V``
+covariance matrices; and three shapes: the logarithm of the transition's slope, its location, and
+the logarithm of the degrees of freedom less two. Descents take free ones instead, which have no
+bounds: each covariance matrix is the square of a symmetric one, and each shape follows a sine.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skregime.kernels.regression.moments import COLLINEAR, add_moments, eliminate, substitute
+from skregime.kernels.shared.jit import helper, inline, kernel, lean_helper
+from skregime.kernels.shared.transitions import LOGISTIC
+
+#: Added to the diagonal of each covariance matrix, so that the likelihood is bounded.
+FLOOR = 1e-6
+SHAPES = 3
+
+
+class Model(NamedTuple):
+    Z: np.ndarray  # (m + k, n): the regressors and the targets
+    z: np.ndarray
+    k: int
+    R: int
+    V: int
+    function: int
+    student: bool
+    middle: np.ndarray  # Of each shape's range,
+    half: np.ndarray  # and half its width.
+    penalty: np.ndarray  # (R m, R m), or empty: the prior's precision in each equation
+    centre: np.ndarray  # (R m, k): its mean
+
+
+class Work(NamedTuple):
+    """What an evaluation leaves for each observation. The derivatives are the log density's."""
+
+    w: np.ndarray  # (2, n): the regimes' weights
+    e: np.ndarray  # (k, n): the errors
+    jump: np.ndarray  # (k, n): the second regime's mean less the first's
+    by_mean: np.ndarray  # (k, n)
+    by_covariance: np.ndarray  # (k, k, n): the lower triangle; an entry below counts twice
+    by_shape: np.ndarray  # (SHAPES, n)
+    spare: np.ndarray  # (3, n)
+
+
+def workspace(k: int, n: int) -> Work:
+    return Work(*(np.zeros((*shape, n)) for shape in ([2], [k], [k], [k], [k, k], [SHAPES], [3])))
+
+
+@inline
+def _digamma(x: float) -> float:
+    total = 0.0
+    while x < 12:
+        total, x = total - 1 / x, x + 1
+    s = 1 / (x * x)
+    return total + math.log(x) - 0.5 / x - s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s / 240)))
+
+
+@lean_helper
+def _dot(u: np.ndarray, v: np.ndarray, w: np.ndarray) -> float:
+    total = 0.0
+    for t in range(len(u)):
+        total += u[t] * v[t] * w[t]
+    return total
+
+
+@lean_helper
+def _weigh(model: Model, p: np.ndarray, w: np.ndarray) -> None:
+    slope, location = math.exp(p[len(p) - SHAPES]), p[len(p) - SHAPES + 1]
+    for t in range(len(model.z)):
+        u, G = slope * (model.z[t] - location), 0.0
+        if model.R > 1 and model.function == LOGISTIC:
+            G = 1.0 / (1.0 + math.exp(-u)) if abs(u) < 37 else 1.0 * (u > 0)
+        elif model.R > 1:
+            G = 1.0 - math.exp(-u * u) if abs(u) < 6.1 else 1.0
+        w[0, t], w[1, t] = 1.0 - G, G
+
+
+@lean_helper
+def _errors(model: Model, p: np.ndarray, work: Work) -> None:
+    Z, k, e, jump = model.Z, model.k, work.e, work.jump
+    m, n = len(Z) - k, Z.shape[1]
+    for i in range(k):
+        for t in range(n):
+            e[i, t], jump[i, t] = Z[m + i, t], 0.0
+        for j in range(m):
+            first = p[j * k + i]
+            change = p[((model.R - 1) * m + j) * k + i] - first
+            for t in range(n):
+                e[i, t] -= first * Z[j, t]
+                jump[i, t] += change * Z[j, t]
+        for t in range(n):
+            e[i, t] -= work.w[1, t] * jump[i, t]
+
+
+@lean_helper
+def _invert(P: np.ndarray, determinant: np.ndarray, inverse: np.ndarray) -> None:
+    """Sweep the lower triangles ``(k, k, n)`` into minus their inverses."""
+    k, _, n = P.shape
+    for t in range(n):
+        determinant[t] = 1.0
+    for h in range(k):
+        for t in range(n):
+            determinant[t] *= P[h, h, t]
+            inverse[t] = 1.0 / P[h, h, t]
+        for i in range(k):
+            for j in range(i + 1 if i != h else 0):
+                if j != h:
+                    target, a, b = P[i, j], P[max(i, h), min(i, h)], P[max(j, h), min(j, h)]
+                    for t in range(n):
+                        target[t] -= a[t] * b[t] * inverse[t]
+        for i in range(k):
+            target = P[max(i, h), min(i, h)]
+            for t in range(n):
+                target[t] = -inverse[t] if i == h else target[t] * inverse[t]
+
+
+@lean_helper
+def _density(model: Model, p: np.ndarray, work: Work) -> float:
+    """The log-likelihood of ``work.e``. It leaves the derivatives by mean and covariance."""
+    k, n, e, v, P = model.k, len(model.z), work.e, work.by_mean, work.by_covariance
+    size, determinant, distance = k * (k + 1) // 2, work.spare[0], work.spare[1]
+    at = len(p) - SHAPES - model.V * size
+    for i in range(k):
+        for j in range(i + 1):
+            first, second = p[at], p[at + (model.V - 1) * size]
+            for t in range(n):
+                P[i, j, t] = work.w[0, t] * first + work.w[1, t] * second
+            at += 1
+    _invert(P, determinant, distance)
+    for t in range(n):
+        distance[t] = 0.0
+    for i in range(k):
+        for t in range(n):
+            v[i, t] = 0.0
+        for j in range(k):
+            entry = P[max(i, j), min(i, j)]
+            for t in range(n):
+                v[i, t] -= entry[t] * e[j, t]
+        for t in range(n):
+            distance[t] += v[i, t] * e[i, t]
+    total, product = 0.0, 1.0
+    for t in range(n):
+        product *= determinant[t] if determinant[t] > 0 else np.nan
+        if not 1e-100 < product < 1e100 or t == n - 1:
+            total, product = total - 0.5 * math.log(product), 1.0
+    if model.student:
+        spread = math.exp(p[len(p) - 1])
+        low, high = spread / 2 + 1, (spread + k) / 2 + 1
+        total += n * (math.lgamma(high) - math.lgamma(low) - k / 2 * math.log(math.pi * spread))
+        constant = 0.5 * (spread * (_digamma(high) - _digamma(low)) - k)
+        for t in range(n):
+            logarithm, weight = math.log1p(distance[t] / spread), 2 * high / (spread + distance[t])
+            total -= high * logarithm
+            work.by_shape[2, t] = constant + 0.5 * (weight * distance[t] - spread * logarithm)
+            distance[t] = weight
+    else:
+        for t in range(n):
+            total -= 0.5 * (distance[t] + k * math.log(2 * math.pi))
+            distance[t] = 1.0
+    for i in range(k - 1, -1, -1):
+        for j in range(i + 1):
+            for t in range(n):
+                P[i, j, t] = 0.5 * (distance[t] * v[i, t] * v[j, t] + P[i, j, t])
+        for t in range(n):
+            v[i, t] *= distance[t]
+    return total
+
+
+@lean_helper
+def _penalty(model: Model, p: np.ndarray, g: np.ndarray) -> float:
+    """It adds its derivatives to ``g``."""
+    total, k = 0.0, model.k
+    for a in range(len(model.penalty)):
+        for i in range(k):
+            pull = 0.0
+            for b in range(len(model.penalty)):
+                pull += model.penalty[a, b] * (p[b * k + i] - model.centre[b, i])
+            total += 0.5 * pull * (p[a * k + i] - model.centre[a, i])
+            g[a * k + i] += pull
+    return total
+
+
+@lean_helper
+def _evaluate(model: Model, p: np.ndarray, g: np.ndarray, work: Work) -> float:
+    _weigh(model, p, work.w)
+    _errors(model, p, work)
+    value, k, n = -_density(model, p, work), model.k, len(model.z)
+    m, size, by_weight, ones = len(model.Z) - k, k * (k + 1) // 2, work.spare[0], work.spare[2]
+    for t in range(n):
+        by_weight[t], ones[t] = 0.0, 1.0
+    for i in range(k):
+        for t in range(n):
+            by_weight[t] += work.by_mean[i, t] * work.jump[i, t]
+        for r in range(model.R):
+            for j in range(m):
+                g[(r * m + j) * k + i] = -_dot(work.w[r], model.Z[j], work.by_mean[i])
+    at = model.R * m * k
+    for i in range(k):
+        for j in range(i + 1):
+            entry, count = work.by_covariance[i, j], 1 + (i != j)
+            change = count * (p[at + (model.V - 1) * size] - p[at])
+            for t in range(n):
+                by_weight[t] += change * entry[t]
+            for r in range(model.V):
+                g[at + r * size] = -count * _dot(work.w[r] if model.V > 1 else ones, ones, entry)
+            at += 1
+    slope, location = math.exp(p[len(p) - SHAPES]), p[len(p) - SHAPES + 1]
+    for t in range(n if model.R > 1 else 0):
+        u = slope * (model.z[t] - location)
+        steepness = work.w[0, t] * (work.w[1, t] if model.function == LOGISTIC else 2 * u)
+        work.by_shape[0, t] = by_weight[t] * steepness * u
+        work.by_shape[1, t] = -by_weight[t] * steepness * slope
+    for shape in range(SHAPES):
+        g[len(p) - SHAPES + shape] = -_dot(ones, ones, work.by_shape[shape])
+    return value + _penalty(model, p, g)
+
+
+@kernel
+def evaluate(model: Model, p: np.ndarray, g: np.ndarray, work: Work) -> float:
+    """Minus the penalised log-likelihood of natural parameters, with its gradient in ``g``."""
+    return _evaluate(model, p, g, work)
+
+
+@inline
+def _at(i: int, j: int) -> int:
+    return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
+
+
+@helper
+def _of_free(model: Model, x: np.ndarray, g: np.ndarray, p: np.ndarray, work: Work) -> float:
+    """``evaluate`` for the free parameters ``x``. It leaves the natural ones in ``p``."""
+    k, size, shapes = model.k, model.k * (model.k + 1) // 2, len(x) - SHAPES
+    by_covariance = np.zeros(size)
+    for a in range(len(x)):
+        p[a] = x[a]
+    for first in range(shapes - model.V * size, shapes, size):
+        for i in range(k):
+            for j in range(i + 1):
+                p[first + _at(i, j)] = FLOOR * (i == j)
+                for h in range(k):
+                    p[first + _at(i, j)] += x[first + _at(i, h)] * x[first + _at(j, h)]
+    for a in range(SHAPES):
+        p[shapes + a] = model.middle[a] + model.half[a] * math.sin(x[shapes + a])
+    value = _evaluate(model, p, g, work)
+    for first in range(shapes - model.V * size, shapes, size):
+        for a in range(size):
+            by_covariance[a], g[first + a] = g[first + a], 0.0
+        for i in range(k):
+            for j in range(i + 1):
+                for h in range(k):
+                    g[first + _at(i, h)] += by_covariance[_at(i, j)] * x[first + _at(j, h)]
+                    g[first + _at(j, h)] += by_covariance[_at(i, j)] * x[first + _at(i, h)]
+    for a in range(SHAPES):
+        g[shapes + a] *= model.half[a] * math.cos(x[shapes + a])
+    return value
+
+
+@lean_helper
+def _multiply(H: np.ndarray, v: np.ndarray, out: np.ndarray) -> float:
+    """``out = H v``; it returns ``v' H v``."""
+    form = 0.0
+    for a in range(len(v)):
+        total = 0.0
+        for b in range(len(v)):
+            total += H[a, b] * v[b]
+        out[a], form = total, form + total * v[a]
+    return form
+
+
+@kernel
+def descend(
+    model: Model, x: np.ndarray, H: np.ndarray, tolerance: float, most: int, work: Work
+) -> tuple[float, float, np.ndarray]:
+    """BFGS from the free parameters ``x`` and the inverse Hessian ``H``, which both move on.
+
+    Directions in which ``H`` is zero stay fixed. Returns the value, twice the gain that another
+    step promises, and the natural parameters.
+    """
+    size = len(x)
+    g, new, step, trial = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    p, bent = np.zeros(size), np.zeros(size)
+    value, promised = _of_free(model, x, g, p, work), np.inf
+    for _ in range(most):
+        promised, length = _multiply(H, g, step), 1.0
+        if not promised > tolerance:
+            break
+        while length > 1e-9:
+            for a in range(size):
+                trial[a] = x[a] - length * step[a]
+            reached = _of_free(model, trial, new, p, work)
+            # The last digits of the value are noise, where the gradient is still a guide.
+            if reached <= value - 1e-4 * length * promised + 1e-14 * (abs(value) + len(model.z)):
+                break
+            best = 0.5 * length * promised / (reached - value + length * promised)
+            length *= best if best > 0.1 else 0.1
+        if length <= 1e-9:
+            break
+        value, curvature = reached, 0.0
+        for a in range(size):
+            step[a], x[a], g[a], new[a] = -length * step[a], trial[a], new[a], new[a] - g[a]
+            curvature += step[a] * new[a]
+        if curvature > 1e-10 * length * promised:
+            form = (1 + _multiply(H, new, bent) / curvature) / curvature
+            for a in range(size):
+                first, second = form * step[a] - bent[a] / curvature, step[a] / curvature
+                for b in range(size):
+                    H[a, b] += first * step[b] - second * bent[b]
+        else:  # The surface bends down, so longer steps are due.
+            for a in range(size):
+                for b in range(size):
+                    H[a, b] += 2 * step[a] * step[b] / (length * promised)
+    return _of_free(model, x, g, p, work), promised, p
+
+
+@kernel
+def complete(model: Model, points: np.ndarray, precisions: np.ndarray, work: Work) -> np.ndarray:
+    """Fill in rough coefficients and covariances for the shapes in each row of ``points``.
+
+    They come from least squares with the rows' ``precisions``. Returns the value of each point.
+    """
+    Z, k, R, w, weight = model.Z, model.k, model.R, work.w, work.spare[2]
+    m, n, values = len(Z) - k, Z.shape[1], np.zeros(len(points))
+    A, b, g = np.zeros((R * m, R * m)), np.zeros(R * m), np.zeros(points.shape[1])
+    for number in range(len(points)):
+        p, M = points[number], np.zeros((R, R, m + k, m + k))
+        _weigh(model, p, w)
+        for r in range(R):
+            for s in range(r + 1):
+                for t in range(n):
+                    weight[t] = precisions[t] * w[r, t] * w[s, t]
+                add_moments(Z, 0, n, weight, M[r, s])
+        for a in range(R * m):
+            for c in range(a + 1):
+                A[a, c] = M[a // m, c // m, max(a % m, c % m), min(a % m, c % m)]
+                A[a, c] += model.penalty[a, c] if len(model.penalty) else 0.0
+        eliminate(A, R * m, R * m, COLLINEAR * n)
+        for i in range(k):
+            for a in range(R * m):
+                b[a] = 0.0
+                for s in range(R):
+                    b[a] += M[max(a // m, s), min(a // m, s), m + i, a % m]
+                for c in range(len(model.penalty)):
+                    b[a] += model.penalty[a, c] * model.centre[c, i]
+            substitute(A, b)
+            for a in range(R * m):
+                p[a * k + i] = b[a]
+        _errors(model, p, work)
+        at, mass = R * m * k, work.spare[0]
+        for r in range(model.V):
+            total = 0.0
+            for t in range(n):
+                mass[t] = w[r, t] ** 2 if model.V > 1 else 1.0
+                weight[t], total = mass[t] * precisions[t], total + mass[t]
+            for i in range(k):
+                for j in range(i + 1):
+                    p[at] = _dot(weight, work.e[i], work.e[j]) / total + 2 * FLOOR * (i == j)
+                    at += 1
+        values[number] = _penalty(model, p, g) - _density(model, p, work)
+    return values

@@ -1,0 +1,209 @@
+"""Paths and responses of a regime VAR in levels, a block of paths at a time.
+
+A block is four values of the lanes type, whose sums stay in registers side by side. Its series are
+held period by period, so that a period's regressors are the entries just before it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skregime.kernels.shared.jit import kernel, lean_inline
+from skregime.kernels.shared.lane_math import Lanes, Pointer, exp, maximum
+from skregime.kernels.shared.lanes import (
+    WIDTH,
+    add_up,
+    advance,
+    as_lanes,
+    broadcast,
+    if_less,
+    load,
+    pointer,
+    sqrt,
+    store,
+)
+from skregime.kernels.shared.optimise import workspace
+from skregime.kernels.shared.transitions import LOGISTIC, SHARP
+
+_GROUPS = 4
+BLOCK = _GROUPS * WIDTH
+
+
+class Model(NamedTuple):
+    slopes: np.ndarray  # (R, k, lags * k), with the longest lag first
+    back: np.ndarray  # How many entries back each term of the transition variable lies,
+    weights: np.ndarray  # and its weight.
+    function: int
+    thresholds: np.ndarray
+    smoothness: float
+    #: ``(R, k, k)`` if the regimes' covariance matrices are blended, and otherwise empty. They
+    #: are in the ``order`` of the series in which they are factored.
+    covariances: np.ndarray
+    order: np.ndarray
+
+
+@lean_inline
+def _transition(function: int, gap: Lanes, smoothness: float) -> Lanes:
+    if function == SHARP:
+        return if_less(0.0, gap, 1.0, 0.0 * gap)
+    if function == LOGISTIC:
+        return 1.0 / (1.0 + exp(-smoothness * gap))
+    return 1.0 - exp(-smoothness * gap * gap)
+
+
+@lean_inline
+def _blended(model: Model, w: Pointer, noise: Pointer, L: Pointer, e: Pointer) -> None:
+    """One group's errors, through Cholesky's factor of its blended covariance matrix."""
+    R, k, _ = model.covariances.shape
+    for i in range(k):
+        error = broadcast(0.0)
+        for j in range(i + 1):
+            value = broadcast(0.0)
+            for r in range(R):
+                value += w[_GROUPS * r] * model.covariances[r, i, j]
+            for h in range(j):
+                value -= L[i * k + h] * L[j * k + h]
+            L[i * k + j] = value = sqrt(maximum(value, 1e-300)) if i == j else value / L[j * k + j]
+            error += value * load(noise, j * BLOCK)
+        e[_GROUPS * model.order[i]] = error
+
+
+@lean_inline
+def _step(
+    model: Model, y: Pointer, constants: Pointer, z: float, noise: Pointer, work: Any
+) -> None:
+    """Fill the period at ``y``, and leave its means and its regimes' weights in ``work``.
+
+    ``noise`` holds each regime's errors, ``(R, k, BLOCK)``; or, to be blended, orthogonal shocks.
+    """
+    (R, k, size), (mean, w, L) = model.slopes.shape, work
+    slopes, past = pointer(model.slopes), advance(y, -_GROUPS * size)
+    for q in range(_GROUPS):
+        value = broadcast(z)
+        for term in range(len(model.back)):
+            value += model.weights[term] * y[q - _GROUPS * model.back[term]]
+        above = broadcast(1.0)
+        for r in range(1, R):
+            higher = _transition(model.function, value - model.thresholds[r - 1], model.smoothness)
+            w[_GROUPS * (r - 1) + q], above = above - higher, higher
+        w[_GROUPS * (R - 1) + q] = above
+    for i in range(k):
+        m0 = m1 = m2 = m3 = broadcast(0.0)
+        for r in range(R):
+            a0 = a1 = a2 = a3 = broadcast(constants[r * k + i])
+            own, weight = advance(slopes, (r * k + i) * size), advance(w, _GROUPS * r)
+            for j in range(size):
+                slope, x = own[j], advance(past, _GROUPS * j)
+                a0, a1 = a0 + slope * x[0], a1 + slope * x[1]
+                a2, a3 = a2 + slope * x[2], a3 + slope * x[3]
+            m0, m1 = m0 + weight[0] * a0, m1 + weight[1] * a1
+            m2, m3 = m2 + weight[2] * a2, m3 + weight[3] * a3
+        out = advance(mean, _GROUPS * i)
+        out[0], out[1], out[2], out[3] = m0, m1, m2, m3
+    if len(model.covariances):
+        for q in range(_GROUPS):
+            _blended(model, advance(w, q), advance(noise, WIDTH * q), L, advance(y, q))
+        for entry in range(_GROUPS * k):
+            y[entry] += mean[entry]
+        return
+    for i in range(k):
+        for q in range(_GROUPS):
+            value = mean[_GROUPS * i + q]
+            for r in range(R):
+                value += w[_GROUPS * r + q] * load(noise, (r * k + i) * BLOCK + WIDTH * q)
+            y[_GROUPS * i + q] = value
+
+
+@kernel
+def simulate(
+    model: Model, history: np.ndarray, constants: np.ndarray, z: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """``(H, 2 k + R, paths)``: the values, their means and the regimes' weights.
+
+    ``constants``, ``(H, R, k)``, hold all but the lags' part of the means, ``z`` any external
+    transition variable, and ``noise`` is ``(blocks, H, R, k, BLOCK)``.
+    """
+    (reach, k), (blocks, H, R, _, _) = history.shape, noise.shape
+    row, out = _GROUPS * k, np.zeros((H, 2 * k + R, blocks * BLOCK))
+    memory = workspace(row * (reach + H + 1) + _GROUPS * R + k * k)
+    mean = as_lanes(pointer(memory))
+    w, L = advance(mean, row), advance(mean, row + _GROUPS * R)
+    y, target = advance(L, k * k + row * reach), pointer(out)
+    for entry in range(row * reach):
+        y[entry - row * reach] = history[entry // row, entry // _GROUPS % k]
+    for block in range(blocks):
+        for h in range(H):
+            now, errors = (
+                advance(y, row * h),
+                advance(pointer(noise), (block * H + h) * R * k * BLOCK),
+            )
+            _step(model, now, advance(pointer(constants), h * R * k), z[h], errors, (mean, w, L))
+            for entry in range(_GROUPS * (2 * k + R)):
+                line = (h * (2 * k + R) + entry // _GROUPS) * blocks + block
+                value = now[entry] if entry < row else mean[entry - row]
+                store(target, line * BLOCK + entry % _GROUPS * WIDTH, value)
+    memory[0] = 0.0  # The pointers alone would not keep it alive.
+    return out
+
+
+@kernel
+def respond(
+    model: Model,
+    series: np.ndarray,
+    reach: int,
+    starts: np.ndarray,
+    constants: np.ndarray,
+    z: np.ndarray,
+    noise: np.ndarray,
+    first: np.ndarray,
+    impacts: np.ndarray,
+    readers: np.ndarray,
+    sizes: np.ndarray,
+) -> np.ndarray:
+    """The mean responses, ``(cases, histories, H, k)``.
+
+    ``constants`` and ``z`` cover the sample and the periods after it. A case moves the first period
+    along its ``impacts``, until what its ``readers`` read from the ``first`` shocks has its size.
+    """
+    (cases, count, k), (blocks, H, R, _, _) = impacts.shape, noise.shape
+    row, out = _GROUPS * k, np.zeros((cases, count, H, k))
+    memory = workspace(row * (reach + H + 2) + _GROUPS * R + k * k + (cases + 1) * H * k)
+    mean = as_lanes(pointer(memory))
+    w, L = advance(mean, row), advance(mean, row + _GROUPS * R)
+    unshocked, sums = advance(L, k * k), advance(L, k * k + row)
+    y = advance(sums, (cases + 1) * H * k + row * reach)
+    for history in range(count):
+        start = starts[history]
+        for entry in range(row * reach):
+            y[entry - row * reach] = series[start - reach + entry // row, entry // _GROUPS % k]
+        for entry in range((cases + 1) * H * k):
+            sums[entry] = 0.0
+        for block in range(blocks):
+            # The run without a shock comes first, as case -1.
+            for case in range(-1, cases):
+                for q in range(_GROUPS if case >= 0 else 0):
+                    move = broadcast(sizes[case, history])
+                    for j in range(k):
+                        shock = load(pointer(first), (j * blocks + block) * BLOCK + WIDTH * q)
+                        move -= readers[case, history, j] * shock
+                    for i in range(k):
+                        entry = _GROUPS * i + q
+                        y[entry] = unshocked[entry] + impacts[case, history, i] * move
+                for h in range(H):
+                    if h or case < 0:
+                        given = advance(pointer(constants), (start + h) * R * k)
+                        errors = advance(pointer(noise), (block * H + h) * R * k * BLOCK)
+                        _step(model, advance(y, row * h), given, z[start + h], errors, (mean, w, L))
+                    # Means leave out the last period's noise, except where it is the shock.
+                    for i in range(k):
+                        x = advance(mean if h else y, _GROUPS * i)
+                        sums[((case + 1) * H + h) * k + i] += (x[0] + x[1]) + (x[2] + x[3])
+                for entry in range(row if case < 0 else 0):
+                    unshocked[entry] = y[entry]
+        for case in range(cases):
+            for h in range(H):
+                for i in range(k):
+                    total = sums[((case + 1) * H + h) * k + i] - sums[h * k + i]
+                    out[case, history, h, i] = add_up(total) / (blocks * BLOCK)
+    memory[0] = 0.0  # The pointers alone would not keep it alive.
+    return out

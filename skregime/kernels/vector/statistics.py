@@ -1,0 +1,135 @@
+"""Statistics for one more threshold, for a lane of bootstrap samples at a time.
+
+``Q``, ``(n, m)``, is an orthonormal basis of the regressors, and the residuals ``E``,
+``(n, k, LANES)``, are orthogonal to it. ``order`` sorts the rows by the transition variable. Below
+a cut, ``C`` is the sum of ``q q'`` and ``s`` that of ``q e'``.
+"""
+
+import numpy as np
+
+from skregime.kernels.regression.moments import COLLINEAR
+from skregime.kernels.regression.threshold import LANES, eliminate_lanes
+from skregime.kernels.shared.jit import kernel, lean_helper
+
+
+@lean_helper
+def _add_row(q: np.ndarray, e: np.ndarray, C: np.ndarray, sums: np.ndarray) -> None:
+    for i in range(len(q)):
+        value = q[i]
+        for j in range(len(q)):
+            C[i, j] += value * q[j]
+        for a in range(len(e)):
+            for lane in range(LANES):
+                sums[a, i, lane] += value * e[a, lane]
+
+
+@kernel
+def least_determinants(
+    Q: np.ndarray, order: np.ndarray, cuts: np.ndarray, E: np.ndarray, total: np.ndarray
+) -> np.ndarray:
+    """The smallest determinant of ``total - s' inv(C - C C) s`` over the cuts, for each lane."""
+    m, k = Q.shape[1], E.shape[1]
+    C, sums, A = np.zeros((m, m)), np.zeros((k, m, LANES)), np.zeros((m + k + 1, m + k, LANES))
+    best, done = np.zeros(LANES), 0
+    for lane in range(LANES):
+        best[lane] = np.inf
+    for cut in cuts:
+        for position in range(done, cut):
+            _add_row(Q[order[position]], E[order[position]], C, sums)
+        done = cut
+        for i in range(m):
+            for j in range(i + 1):
+                value = C[i, j]
+                for h in range(m):
+                    value -= C[i, h] * C[j, h]
+                for lane in range(LANES):
+                    A[i, j, lane] = value
+        for a in range(k):
+            for j in range(m):
+                for lane in range(LANES):
+                    A[m + a, j, lane] = sums[a, j, lane]
+            for b in range(a + 1):
+                for lane in range(LANES):
+                    A[m + a, m + b, lane] = total[a, b, lane]
+        eliminate_lanes(A, m + k, m + k - 1, COLLINEAR)
+        for a in range(1, k):
+            for lane in range(LANES):
+                A[m, m, lane] *= A[m + a, m + a, lane]
+        for lane in range(LANES):
+            best[lane] = min(best[lane], A[m, m, lane])
+    return best
+
+
+@lean_helper
+def _add_products(q: np.ndarray, e: np.ndarray, V: np.ndarray) -> None:
+    """Add ``(e e') x (q q')`` to the lower blocks of ``V``, ``(k, k, m, m, LANES)``."""
+    for a in range(len(e)):
+        for b in range(a + 1):
+            for i in range(len(q)):
+                for j in range(len(q)):
+                    value = q[i] * q[j]
+                    for lane in range(LANES):
+                        V[a, b, i, j, lane] += value * e[a, lane] * e[b, lane]
+
+
+@lean_helper
+def _score_variance(
+    C: np.ndarray, low: np.ndarray, whole: np.ndarray, F: np.ndarray, out: np.ndarray
+) -> None:
+    """One block of ``(I - C) low (I - C) + C (whole - low) C``, which is ``low + C F + F' C``."""
+    m = len(C)
+    for i in range(m):
+        for j in range(m):
+            for lane in range(LANES):
+                F[i, j, lane] = -low[i, j, lane]
+            for h in range(m):
+                value = 0.5 * C[h, j]
+                for lane in range(LANES):
+                    F[i, j, lane] += value * whole[i, h, lane]
+    for i in range(m):
+        for j in range(i + 1):
+            for lane in range(LANES):
+                out[i, j, lane] = low[i, j, lane]
+            for h in range(m):
+                left, right = C[i, h], C[j, h]
+                for lane in range(LANES):
+                    out[i, j, lane] += left * F[h, j, lane] + right * F[h, i, lane]
+
+
+@kernel
+def robust_scores(Q: np.ndarray, order: np.ndarray, cuts: np.ndarray, E: np.ndarray) -> np.ndarray:
+    """The heteroskedasticity-robust LM statistic at each cut (rows), for each lane."""
+    m, k = Q.shape[1], E.shape[1]
+    size, shape = m * k, (k, k, m, m, LANES)
+    C, sums, A = np.zeros((m, m)), np.zeros((k, m, LANES)), np.zeros((size + 2, size + 1, LANES))
+    low, whole, F, block = (
+        np.zeros(shape),
+        np.zeros(shape),
+        np.zeros(shape[2:]),
+        np.zeros(shape[2:]),
+    )
+    statistics, done = np.zeros((len(cuts), LANES)), 0
+    for t in range(len(Q)):
+        _add_products(Q[t], E[t], whole)
+    for number in range(len(cuts)):
+        for position in range(done, cuts[number]):
+            _add_row(Q[order[position]], E[order[position]], C, sums)
+            _add_products(Q[order[position]], E[order[position]], low)
+        done = cuts[number]
+        for a in range(k):
+            for b in range(a + 1):
+                _score_variance(C, low[a, b], whole[a, b], F, block)
+                for i in range(m):
+                    for j in range(m):
+                        row, column = max(i, j), min(i, j)
+                        for lane in range(LANES):
+                            A[a * m + i, b * m + j, lane] = block[row, column, lane]
+            for j in range(m):
+                for lane in range(LANES):
+                    A[size, a * m + j, lane] = sums[a, j, lane]
+        for lane in range(LANES):
+            A[size, size, lane] = 0.0
+        eliminate_lanes(A, size + 1, size, COLLINEAR)
+        for lane in range(LANES):
+            statistics[number, lane] = -A[size, size, lane]
+    return statistics

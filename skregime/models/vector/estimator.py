@@ -1,0 +1,405 @@
+"""Threshold and smooth-transition vector autoregressions."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from skregime._checks import check_choice
+from skregime._types import Columns, Dates, Orders, Seed, Shrinkage
+from skregime.errors import ErrorModel
+from skregime.models.vector.base import RegimeVAR, SharpSystem
+from skregime.models.vector.specification import Settings
+from skregime.regression.smooth import MAX_SMOOTHNESS, check_smoothness
+
+_QUICK = {"lags": 1, "delay": 1, "regressors": [], "n_paths": 50, "random_state": 0}
+
+
+class ThresholdVAR(RegimeVAR, SharpSystem):
+    """A vector autoregression whose coefficients all change where a variable crosses a threshold.
+
+    Every observed value of that variable is tried, and for three regimes every pair. With one
+    regime it is the linear VAR.
+
+    Parameters
+    ----------
+    lags : int, list of int or "auto", default="auto"
+        The number of lags, or the lags themselves. ``"auto"`` chooses by ``criterion``, up to
+        the order that it gives the linear model.
+    n_regimes : {1, 2, 3, "auto"}, default=2
+        ``"auto"`` chooses by ``criterion``.
+    transition : name, list or dict, optional
+        What sets the regime: a column of ``y`` or of ``X``, the average of a list of series, or
+        their sum with the weights of a dictionary, such as a spread. By default each series is
+        tried, and ``criterion`` chooses.
+    delay : int, list of int or "auto", default="auto"
+        The transition variable is dated ``t - delay``. ``"auto"`` tries 1 to 4, and takes 0 for
+        a column of ``X``.
+    window : int, optional
+        Average the transition variable over this many periods, which end at the delay.
+    trim : float, default=0.15
+        The least share of the sample in each regime.
+    thresholds : float or pair of floats, optional
+        Fix the thresholds instead of estimating them. A tie is in the lower regime.
+    objective : {"auto", "ssr", "likelihood"}, default="auto"
+        What places the thresholds: the squared residuals summed over the equations, which depend
+        on each series' units, or the likelihood, which does not. ``"auto"`` takes the first only
+        for a named ``transition`` with normal errors of one size and no shrinkage.
+    variance : {"constant", "regime"}, default="constant"
+        One covariance matrix, or one for each regime.
+    intercept : bool, default=True
+        Whether the equations have one.
+    regressors : list, optional
+        The columns of ``X`` in the equations. The default is all but the transition variable.
+    shrinkage : float, "auto" or a pair of those, optional
+        Draw each series to an AR(1) and the regimes to each other, as this many observations
+        would. ``lags="auto"`` then means ``max_lags``.
+    criterion : {"bic", "aic", "hqic"}, default="bic"
+        Chooses among the candidate models, on the rows that all of them can use.
+    max_lags : int, optional
+        The default is a year, kept between 4 and 12, and with ten observations for each term.
+    cov_type : {"classical", "robust", "hac"}, default="classical"
+        Standard errors that allow for neither, heteroskedasticity, or autocorrelation too.
+    exclude : list, optional
+        Dates or ``(first, last)`` pairs that are not fitted, but still serve as lags.
+    parameter_uncertainty : bool or int, default=False
+        Widen forecast densities for the error in the estimates, from 50 refits or this many.
+    n_paths : int, default=2000
+        The number of simulated paths behind a forecast.
+    shocks : {"gaussian", "bootstrap"}, default="gaussian"
+        Draw their shocks from the model's law, or from the residuals.
+    random_state : int, optional
+        Seeds simulations and bootstraps. Estimation draws no random numbers.
+
+    Attributes
+    ----------
+    params_, standard_errors_ : Series
+        The estimates and their standard errors.
+    covariance_ : DataFrame
+        The covariance matrix of ``params_``.
+    loglik_, aic_, bic_, ssr_ : float
+        The log-likelihood, Akaike's and Schwarz's criteria, and the squared residuals summed
+        over the equations.
+    n_obs_ : int
+        The number of periods that were fitted.
+    converged_ : bool
+        Whether the estimation converged.
+    coef_, error_covariances_ : DataFrame
+        The coefficients and the errors' covariances, with a row for each regime and series.
+    degrees_of_freedom_ : float
+        Those of the errors; infinite if they are normal.
+    residuals_, volatility_ : DataFrame
+        The one-step prediction errors, and their standard deviations.
+    n_regimes_ : int
+        The number of regimes.
+    regime_names_ : list of str
+        Their names, from the lowest.
+    regime_weights_ : DataFrame
+        The weight of each regime in each period.
+    thresholds_ : ndarray
+        In increasing order, and in the units of the transition variable.
+    transition_variable_ : Series
+        The value that sets each period's regime.
+    largest_roots_ : Series
+        Each regime's largest root in modulus; above 1 it is explosive.
+    lags_ : list of list of int
+        The lags of each regime.
+    selection_ : DataFrame
+        The models that ``criterion`` chose from; empty if there was no choice.
+    transition_ : str
+        The name of the transition variable.
+    delay_ : int
+        Its delay.
+    shrinkage_ : tuple of float
+        The strengths in use, for the lags and between the regimes.
+
+    See Also
+    --------
+    SmoothTransitionVAR : A gradual change, and Student's errors.
+    ThresholdVECM : Cointegrated series.
+
+    References
+    ----------
+    Tsay (1998), "Testing and modeling multivariate threshold models". Lo and Zivot (2001),
+    "Threshold cointegration and nonlinear adjustment to the law of one price".
+
+    Examples
+    --------
+    >>> import skregime as sr
+    >>> frame = sr.load_us_macro()[["growth", "inflation", "rate"]]
+    >>> model = sr.ThresholdVAR(lags=1, transition="growth", delay=1, window=4).fit(frame)
+    >>> model.regime_names_, model.predict(fh=[1, 2]).shape
+    (['low', 'high'], (2, 3))
+    """
+
+    def __init__(
+        self,
+        *,
+        lags: Orders = "auto",
+        n_regimes: int | str = 2,
+        transition: Any = None,
+        delay: Orders = "auto",
+        window: int | None = None,
+        trim: float = 0.15,
+        thresholds: Any = None,
+        objective: str = "auto",
+        variance: str = "constant",
+        intercept: bool = True,
+        regressors: Columns = None,
+        shrinkage: Shrinkage = None,
+        criterion: str = "bic",
+        max_lags: int | None = None,
+        cov_type: str = "classical",
+        exclude: Dates = None,
+        parameter_uncertainty: bool | int = False,
+        n_paths: int = 2000,
+        shocks: str = "gaussian",
+        random_state: Seed = None,
+    ) -> None:
+        self.lags = lags
+        self.n_regimes = n_regimes
+        self.transition = transition
+        self.delay = delay
+        self.window = window
+        self.trim = trim
+        self.thresholds = thresholds
+        self.objective = objective
+        self.variance = variance
+        self.intercept = intercept
+        self.regressors = regressors
+        self.shrinkage = shrinkage
+        self.criterion = criterion
+        self.max_lags = max_lags
+        self.cov_type = cov_type
+        self.exclude = exclude
+        self.parameter_uncertainty = parameter_uncertainty
+        self.n_paths = n_paths
+        self.shocks = shocks
+        self.random_state = random_state
+        super().__init__()
+
+    def _settings(self) -> Settings:
+        return self._settings_with("sharp", ErrorModel(variance=self.variance))
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Quick settings for sktime's checks."""
+        return [_QUICK, _QUICK | {"n_regimes": 1, "regressors": None, "shrinkage": "auto"}]
+
+
+class SmoothTransitionVAR(RegimeVAR):
+    """A vector autoregression that moves gradually between two sets of coefficients.
+
+    The second regime has the weight ``G`` in the mean and, with ``variance="regime"``, in the
+    covariance matrix. A global search places the transition, so it needs no start values.
+
+    Parameters
+    ----------
+    lags : int, list of int or "auto", default="auto"
+        The number of lags, or the lags themselves. ``"auto"`` chooses by ``criterion``, up to
+        the order that it gives the linear model.
+    n_regimes : {1, 2, "auto"}, default=2
+        ``"auto"`` chooses by ``criterion``.
+    transition : name, list or dict, optional
+        What sets the regime: a column of ``y`` or of ``X``, the average of a list of series, or
+        their sum with the weights of a dictionary, such as a spread. By default each series is
+        tried, and ``criterion`` chooses.
+    delay : int, list of int or "auto", default="auto"
+        The transition variable is dated ``t - delay``. ``"auto"`` tries 1 to 4, and takes 0 for
+        a column of ``X``.
+    window : int, optional
+        Average the transition variable over this many periods, which end at the delay.
+    function : {"logistic", "exponential"}, default="logistic"
+        ``G`` is ``1 / (1 + exp(-s u))`` or ``1 - exp(-s u**2)``, where ``s`` is the smoothness and
+        ``u`` the transition variable less the threshold, in its standard deviations.
+    trim : float, default=0.15
+        The least share of the sample on each side of the threshold.
+    thresholds : float, optional
+        Fix the threshold instead of estimating it.
+    max_smoothness : float, default=100
+        The upper bound of ``s``, at which the change is all but abrupt.
+    objective : {"auto", "ssr", "likelihood"}, default="auto"
+        What places the transition: the squared residuals summed over the equations, which depend
+        on each series' units, or the likelihood, which does not. ``"auto"`` takes the first only
+        for a named ``transition`` with normal errors of one size and no shrinkage.
+    variance : {"constant", "regime"}, default="constant"
+        One covariance matrix, or one for each regime.
+    errors : {"gaussian", "student"}, default="gaussian"
+        The multivariate t gives outliers little weight in the estimates.
+    degrees_of_freedom : float, optional
+        Above 2. The default estimates them.
+    fixed : dict, optional
+        Parameters to hold at given values, by their names in ``params_``, such as
+        ``{"smoothness": 1.5}``. A covariance matrix is held whole. It needs the likelihood.
+    intercept : bool, default=True
+        Whether the equations have one.
+    regressors : list, optional
+        The columns of ``X`` in the equations. The default is all but the transition variable.
+    shrinkage : float, "auto" or a pair of those, optional
+        Draw each series to an AR(1) and the regimes to each other, as this many observations
+        would. ``lags="auto"`` then means ``max_lags``.
+    criterion : {"bic", "aic", "hqic"}, default="bic"
+        Chooses among the candidate models, on the rows that all of them can use.
+    max_lags : int, optional
+        The default is a year, kept between 4 and 12, and with ten observations for each term.
+    cov_type : {"classical", "robust", "hac"}, default="classical"
+        Standard errors that allow for neither, heteroskedasticity, or autocorrelation too.
+    exclude : list, optional
+        Dates or ``(first, last)`` pairs that are not fitted, but still serve as lags.
+    parameter_uncertainty : bool or int, default=False
+        Widen forecast densities for the error in the estimates, from 50 refits or this many.
+    n_paths : int, default=2000
+        The number of simulated paths behind a forecast.
+    shocks : {"gaussian", "bootstrap"}, default="gaussian"
+        Draw their shocks from the model's law, or from the residuals.
+    random_state : int, optional
+        Seeds simulations and bootstraps. Estimation draws no random numbers.
+
+    Attributes
+    ----------
+    params_, standard_errors_ : Series
+        The estimates and their standard errors.
+    covariance_ : DataFrame
+        The covariance matrix of ``params_``.
+    loglik_, aic_, bic_, ssr_ : float
+        The log-likelihood, Akaike's and Schwarz's criteria, and the squared residuals summed
+        over the equations.
+    n_obs_ : int
+        The number of periods that were fitted.
+    converged_ : bool
+        Whether the estimation converged.
+    coef_, error_covariances_ : DataFrame
+        The coefficients and the errors' covariances, with a row for each regime and series.
+    degrees_of_freedom_ : float
+        Those of the errors; infinite if they are normal.
+    residuals_, volatility_ : DataFrame
+        The one-step prediction errors, and their standard deviations.
+    n_regimes_ : int
+        The number of regimes.
+    regime_names_ : list of str
+        Their names, from the lowest.
+    regime_weights_ : DataFrame
+        The weight of each regime in each period.
+    thresholds_ : ndarray
+        In increasing order, and in the units of the transition variable.
+    transition_variable_ : Series
+        The value that sets each period's regime.
+    largest_roots_ : Series
+        Each regime's largest root in modulus; above 1 it is explosive.
+    lags_ : list of list of int
+        The lags of each regime.
+    selection_ : DataFrame
+        The models that ``criterion`` chose from; empty if there was no choice.
+    transition_ : str
+        The name of the transition variable.
+    delay_ : int
+        Its delay.
+    shrinkage_ : tuple of float
+        The strengths in use, for the lags and between the regimes.
+    smoothness_, unscaled_smoothness_ : float
+        ``s``, and the same for the transition variable in its own units.
+
+    See Also
+    --------
+    ThresholdVAR : An abrupt change, and three regimes.
+
+    References
+    ----------
+    Teräsvirta and Yang (2014), "Linearity and misspecification tests for vector smooth transition
+    regression models". Auerbach and Gorodnichenko (2012), "Measuring the output responses to
+    fiscal policy".
+
+    Examples
+    --------
+    >>> import skregime as sr
+    >>> frame = sr.load_us_macro()[["growth", "inflation", "rate"]]
+    >>> model = sr.SmoothTransitionVAR(lags=1, transition="rate", delay=1, variance="regime")
+    >>> model.fit(frame).error_covariances_.loc["high"].shape
+    (3, 3)
+    """
+
+    _regime_counts = (1, 2)
+
+    def __init__(
+        self,
+        *,
+        lags: Orders = "auto",
+        n_regimes: int | str = 2,
+        transition: Any = None,
+        delay: Orders = "auto",
+        window: int | None = None,
+        function: str = "logistic",
+        trim: float = 0.15,
+        thresholds: Any = None,
+        max_smoothness: float = MAX_SMOOTHNESS,
+        objective: str = "auto",
+        variance: str = "constant",
+        errors: str = "gaussian",
+        degrees_of_freedom: float | None = None,
+        fixed: Mapping[str, float] | None = None,
+        intercept: bool = True,
+        regressors: Columns = None,
+        shrinkage: Shrinkage = None,
+        criterion: str = "bic",
+        max_lags: int | None = None,
+        cov_type: str = "classical",
+        exclude: Dates = None,
+        parameter_uncertainty: bool | int = False,
+        n_paths: int = 2000,
+        shocks: str = "gaussian",
+        random_state: Seed = None,
+    ) -> None:
+        self.lags = lags
+        self.n_regimes = n_regimes
+        self.transition = transition
+        self.delay = delay
+        self.window = window
+        self.function = function
+        self.trim = trim
+        self.thresholds = thresholds
+        self.max_smoothness = max_smoothness
+        self.objective = objective
+        self.variance = variance
+        self.errors = errors
+        self.degrees_of_freedom = degrees_of_freedom
+        self.fixed = fixed
+        self.intercept = intercept
+        self.regressors = regressors
+        self.shrinkage = shrinkage
+        self.criterion = criterion
+        self.max_lags = max_lags
+        self.cov_type = cov_type
+        self.exclude = exclude
+        self.parameter_uncertainty = parameter_uncertainty
+        self.n_paths = n_paths
+        self.shocks = shocks
+        self.random_state = random_state
+        super().__init__()
+
+    def _settings(self) -> Settings:
+        check_choice("function", self.function, ("logistic", "exponential"))
+        check_smoothness(self.function, self.max_smoothness)
+        settings = self._settings_with(self.function, ErrorModel.of(self))
+        settings.errors.check_fixed(settings.fixed)
+        plain = settings.errors.plain and not any(settings.strengths) and not settings.fixed
+        if not (settings.likelihood or plain):
+            raise ValueError(
+                "objective='ssr' cannot estimate regime covariances or Student's errors, and takes "
+                "neither shrinkage nor fixed. Use objective='likelihood'."
+            )
+        return replace(settings, max_smoothness=float(self.max_smoothness))
+
+    @property
+    def smoothness_(self) -> float:
+        """The smoothness for the standardised transition variable; NaN with one regime."""
+        switch = self._system.switch
+        return switch.smoothness if switch.smooth else float("nan")
+
+    @property
+    def unscaled_smoothness_(self) -> float:
+        """The smoothness for the transition variable in its own units."""
+        return self.smoothness_ * self._system.switch.unit
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Quick settings for sktime's checks."""
+        return [_QUICK, _QUICK | {"n_regimes": 1, "errors": "student"}]

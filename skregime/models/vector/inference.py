@@ -1,0 +1,175 @@
+"""The standard errors of a regime system."""
+
+import numpy as np
+from scipy.linalg import block_diag, null_space
+
+from skregime._doubts import Doubt
+from skregime.base.sample import Estimate, Sample
+from skregime.errors.noise import DF
+from skregime.inference.covariance import newey_west_lags, sandwich, score_products
+from skregime.kernels.vector.likelihood import SHAPES
+from skregime.models.vector.cointegration import Johansen
+from skregime.models.vector.smooth import Likelihood
+from skregime.models.vector.solution import singular_regimes
+from skregime.models.vector.specification import Settings, VectorFit
+from skregime.models.vector.system import System
+
+
+def _outer(scores: np.ndarray, cov_type: str, periods: np.ndarray) -> np.ndarray:
+    return score_products(scores, newey_west_lags(len(scores)) * (cov_type == "hac"), periods)
+
+
+def _covariance_map(system: System, count: int) -> np.ndarray:
+    """The slopes of the lower triangles of ``count`` matrices in those of the whitened ones."""
+    (i, j), root = np.tril_indices(system.k), system.root
+    slopes = root[i][:, i] * root[j][:, j] + (i != j)[:, None] * root[j][:, i] * root[i][:, j]
+    return np.kron(np.eye(count), slopes.T)
+
+
+def covariance(
+    estimate: Estimate[VectorFit], sample: Sample, settings: Settings, cov_type: str
+) -> tuple[np.ndarray, list[Doubt]]:
+    """Sharp thresholds, and a cointegrating vector that is searched with them, have none."""
+    fit, names = estimate.state, estimate.names
+    system = System(fit.specification, fit.regression)
+    method = _of_likelihood if fit.iterated else _of_least_squares
+    own, matrix, doubts = method(estimate, system, settings, cov_type)
+    result, numbers = np.full((len(names),) * 2, np.nan), {name: i for i, name in enumerate(names)}
+    kept = np.array([name in numbers for name in own])
+    places = np.array([numbers[name] for name in own if name in numbers])
+    result[places[:, None], places] = matrix[kept][:, kept]
+    if settings.search_cointegration and fit.specification.n_regimes == 1:
+        vector, known = slice(len(names) + 1 - system.k, None), np.isfinite(result.diagonal())
+        result[vector, known] = result[known, vector] = 0.0
+        result[vector, vector] = Johansen(fit.specification, sample, system.data).covariance()
+    lost = ~estimate.free
+    result[lost], result[:, lost] = np.nan, np.nan
+    if fit.switch.smooth and "threshold" in numbers:
+        at = numbers["threshold"]
+        if result[at, at] > fit.switch.scale**2:
+            message = (
+                "Barely identified: 'threshold', whose standard error exceeds the standard "
+                "deviation of the transition variable. A simpler model may do as well."
+            )
+            doubts.append(Doubt("identification", message))
+    return result, doubts
+
+
+def _in_data_units(matrix: np.ndarray, change: np.ndarray, size: int) -> np.ndarray:
+    """A flat direction among the first ``size``, the coefficients, takes all that it moves."""
+    missing = np.isnan(matrix.diagonal())
+    shares = np.abs(change[:size, :size])
+    missing[:size] = shares[:, missing[:size]].sum(axis=1) > 0.01 * shares.sum(axis=1)
+    matrix = change @ np.nan_to_num(matrix) @ change.T
+    matrix[missing], matrix[:, missing] = np.nan, np.nan
+    return matrix
+
+
+def _of_least_squares(
+    estimate: Estimate[VectorFit], system: System, settings: Settings, cov_type: str
+) -> tuple[list[str], np.ndarray, list[Doubt]]:
+    """A sandwich for the coefficients and the transition, and one for each covariance matrix."""
+    fit, data, (n, k) = estimate.state, system.data, system.U.shape
+    switch, R, V = fit.switch, len(fit.coefficients), len(fit.covariances)
+    weights, C, size = (
+        switch.weights(data.z),
+        system.whitened(fit.coefficients),
+        fit.coefficients.size,
+    )
+    design = system.blended(weights)
+    errors, shares = system.U - design @ C, weights.T if V > 1 else np.ones((1, n))
+    covariances = system.inverse_root.T @ fit.covariances @ system.inverse_root
+    slopes = (design[:, None, :, None] * np.eye(k)[:, None]).reshape(n, k, -1)
+    names, free = estimate.names[:size], [True] * size
+    if switch.smooth:
+        jumps = system.Q @ (C[system.m :] - C[: system.m])
+        moves = switch.slopes(data.z, np.ones((n, 1)))
+        slopes = np.concatenate([slopes, jumps[..., None] * moves[:, None]], axis=2)
+        names = [*names, "threshold", "smoothness"]
+        usual = set(np.compress(estimate.free, estimate.names))
+        free += [name in usual for name in names[size:]]
+    # A smooth transition weighs the equations as its objective does; nothing else depends on that.
+    metric = np.linalg.inv(covariances.mean(axis=0))
+    if switch.smooth and not settings.likelihood:
+        metric = system.targets(False) @ system.targets(False).T + 1e-6 * metric
+    weighted = metric @ slopes
+    information = slopes.reshape(n * k, -1).T @ weighted.reshape(n * k, -1)
+    prior = np.zeros_like(information)
+    if any(fit.strengths):
+        prior[:size, :size] = np.kron(system.prior.penalty(fit.strengths, R), metric)
+    if cov_type == "classical":
+        spread = (np.tensordot(shares.T, covariances, 1) if V > 1 else covariances[0]) @ weighted
+        outer = weighted.reshape(n * k, -1).T @ spread.reshape(n * k, -1)
+    else:
+        factor = n / max(n - (R * system.m) * (fit.strengths[1] == 0), 1)
+        outer = factor * _outer((errors[:, None] @ weighted)[:, 0], cov_type, data.periods)
+    matrix, doubts = sandwich(names, information + prior, np.array(free), outer + prior)
+    (i, j), blocks = np.tril_indices(k), []
+    for share, own in zip(shares, covariances, strict=True):
+        block = (own[i][:, i] * own[j][:, j] + own[i][:, j] * own[j][:, i]) / share.sum()
+        if cov_type != "classical":
+            scores = share[:, None] * (errors[:, i] * errors[:, j] - own[i, j]) / share.sum()
+            block = _outer(scores, cov_type, data.periods)
+        blocks.append(block)
+    change = block_diag(
+        system.coefficient_map(R), np.eye(len(names) - size), _covariance_map(system, V)
+    )
+    names = [*names, *estimate.names[size : size + V * len(i)]]
+    return names, _in_data_units(block_diag(matrix, *blocks), change, size), doubts
+
+
+def _of_likelihood(
+    estimate: Estimate[VectorFit], system: System, settings: Settings, cov_type: str
+) -> tuple[list[str], np.ndarray, list[Doubt]]:
+    """From the Hessian, by differences of the exact gradient; under shrinkage, the posterior's."""
+    fit, data, switch = estimate.state, system.data, estimate.state.switch
+    R, limits = len(fit.coefficients), np.zeros((SHAPES, 2))
+    model = Likelihood(system, data.z, R, settings, fit.strengths, limits)
+    covariances = system.inverse_root.T @ fit.covariances @ system.inverse_root
+    shapes = np.array([0.0, 0.0, np.log(fit.df - 2) if fit.df < np.inf else 0.0])
+    if R > 1:
+        shapes[0] = np.log(switch.smoothness) / model.power
+        shapes[1] = (switch.thresholds[0] - model.mean) / model.scale
+    p = np.concatenate(
+        [system.whitened(fit.coefficients).ravel(), model.triangles(covariances), shapes]
+    )
+    names, size = [*estimate.names[: len(p) - SHAPES], "smoothness", "threshold", DF], model.size
+    free = np.isin(names, np.compress(estimate.free, estimate.names))
+    held = system.coefficient_map(R)[~free[:size]]
+    free[size:-SHAPES] &= ~singular_regimes(covariances)[0].repeat(len(model.lower[0]))
+    free[:size], hessian = True, np.zeros((len(p), len(p)))
+    steps = np.full(len(p), 1e-5)
+    steps[-2] /= max(np.exp(shapes[0]), 1.0)
+    steps[size:-SHAPES] *= np.linalg.eigvalsh(covariances)[:, 0].repeat(len(model.lower[0]))
+    for number in np.flatnonzero(free):
+        step = steps[number] * (np.arange(len(p)) == number)
+        hessian[number] = (model.evaluate(p + step)[1] - model.evaluate(p - step)[1]) / (
+            2 * steps[number]
+        )
+    hessian, outer = (hessian + hessian.T) / 2, np.zeros_like(hessian)
+    if cov_type != "classical":
+        model.evaluate(p)
+        work, (i, j) = model.work, model.lower
+        by_mean = system.blended(work.w[:R].T)[:, :, None] * work.by_mean.T[:, None]
+        by_covariance = (1 + (i != j))[:, None] * work.by_covariance[i, j]
+        by_covariance = (work.w[:, None] if model.V > 1 else 1.0) * by_covariance
+        parts = by_mean.reshape(system.n, -1).T, by_covariance.reshape(-1, system.n), work.by_shape
+        outer = _outer(np.concatenate(parts).T, cov_type, data.periods)
+        penalty = np.kron(model.model.penalty, np.eye(system.k))
+        outer[: len(penalty), : len(penalty)] += penalty
+    # Held coefficients leave only some directions to the others.
+    own = (
+        null_space(held / np.linalg.norm(held, axis=1, keepdims=True))
+        if len(held)
+        else np.eye(size)
+    )
+    basis = block_diag(own, np.eye(len(p) - size))
+    loose = [name for name in names[:size] if name not in estimate.held] + names[size:]
+    inner = None if cov_type == "classical" else basis.T @ outer @ basis
+    matrix, doubts = sandwich(loose, basis.T @ hessian @ basis, free[len(held) :], inner)
+    units = [model.power * switch.smoothness if R > 1 else 0.0, model.scale, np.exp(shapes[2])]
+    change = block_diag(system.coefficient_map(R), _covariance_map(system, model.V), np.diag(units))
+    missing = np.abs(basis) @ np.isnan(matrix.diagonal()) > 0.01
+    matrix = basis @ np.nan_to_num(matrix) @ basis.T
+    matrix[missing, missing] = np.nan
+    return names, _in_data_units(matrix, change, size), doubts

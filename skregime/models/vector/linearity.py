@@ -1,0 +1,219 @@
+"""Tests of a system for regimes, with the regressors held fixed in the bootstrap."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtrc
+
+from skregime._checks import check_integer, check_memory
+from skregime.base.sample import Sample
+from skregime.inference.bootstrap import Bootstrap
+from skregime.inference.lm import taylor_terms
+from skregime.inference.result import TestResult, best_of
+from skregime.kernels.regression.threshold import LANES
+from skregime.kernels.vector.splits import POOLED
+from skregime.kernels.vector.statistics import least_determinants, robust_scores
+from skregime.models.vector.estimation import check_length
+from skregime.models.vector.sharp import Cuts, stacked
+from skregime.models.vector.specification import Indicator, Settings, VectorSpecification
+from skregime.models.vector.system import System
+from skregime.regression.design import orthonormal
+from skregime.regression.problem import Regression
+
+_LINEAR = "the model is linear"
+#: From residuals ``(n, k, LANES)`` to a row of statistics for each alternative.
+Statistics = Callable[[np.ndarray], np.ndarray]
+
+
+class Alternatives(NamedTuple):
+    """The linear fit, and the transition variables against which it is tested."""
+
+    system: System
+    regressions: list[Regression]
+    indicators: list[Indicator]
+
+    @classmethod
+    def of(
+        cls, spec: VectorSpecification, indicators: list[Indicator], sample: Sample
+    ) -> "Alternatives":
+        specs, shared = (
+            [replace(spec, n_regimes=2, indicator=one) for one in indicators],
+            sample.use,
+        )
+        for one in specs:
+            shared = shared & np.isfinite(one.transition(sample))
+        regressions = [one.regression(sample, shared) for one in specs]
+        check_length(specs[-1], Settings("sharp", 0.0, True), len(regressions[0].y), sample)
+        return cls(System(spec, regressions[0]), regressions, indicators)
+
+    @property
+    def basis(self) -> np.ndarray:
+        return np.ascontiguousarray(self.system.Q / np.sqrt(self.system.n))
+
+    def details(self, best: int, **columns: np.ndarray) -> dict[str, object]:
+        pairs = [(one.label, one.delay) for one in self.indicators]
+        table = pd.DataFrame(
+            columns, pd.MultiIndex.from_tuples(pairs, names=["transition", "delay"])
+        )
+        lags = max(self.system.spec.lags, default=0)
+        return {"transition": pairs[best][0], "delay": pairs[best][1], "lags": lags, "table": table}
+
+
+def _residuals(Q: np.ndarray, E: np.ndarray) -> np.ndarray:
+    flat = E.reshape(len(E), -1)
+    return (flat - Q @ (Q.T @ flat)).reshape(E.shape)
+
+
+def _draws(
+    statistics: Statistics,
+    Q: np.ndarray,
+    U: np.ndarray,
+    scheme: str,
+    rng: np.random.Generator,
+    count: int,
+) -> np.ndarray:
+    if scheme == "normal":
+        E = rng.standard_normal((*U.shape, LANES))
+    else:
+        shape = len(U), 1, LANES
+        signs = (
+            rng.standard_normal(shape)
+            if scheme == "hansen"
+            else 1.0 - 2 * rng.integers(2, size=shape, dtype=np.int8)
+        )
+        E = U[..., None] * signs
+    return statistics(_residuals(Q, E)).max(axis=0)[:count]
+
+
+def _bootstrapped(
+    statistics: Statistics, Q: np.ndarray, U: np.ndarray, scheme: str, bootstrap: Bootstrap
+) -> tuple[np.ndarray, np.ndarray]:
+    """The statistics of the residuals ``U`` on the basis ``Q``, and the draws of their largest."""
+    observed = statistics(U[..., None].repeat(LANES, axis=2))[:, 0]
+    if scheme == "signs":  # A row with much leverage has a residual that understates its error.
+        U = U / np.sqrt(np.maximum(1 - (Q * Q).sum(axis=1, keepdims=True), 1e-8))
+    return observed, bootstrap.run_together(partial(_draws, statistics, Q, U, scheme), LANES)
+
+
+def _cross_products(E: np.ndarray) -> np.ndarray:
+    return np.einsum("tib,tjb->ijb", E, E)
+
+
+def _ratios(searches: list[tuple[np.ndarray, np.ndarray, np.ndarray]], E: np.ndarray) -> np.ndarray:
+    """The largest likelihood ratio of each search: a basis, an order of its rows, and cuts."""
+    E = E / np.sqrt(len(E))
+    total = np.ascontiguousarray(_cross_products(E))
+    least = np.array([least_determinants(*search, E, total) for search in searches])
+    return len(E) * np.log(np.linalg.det(total.T) / np.maximum(least, 1e-300))
+
+
+def sup_ratio(found: Alternatives, trim: float, robust: bool, bootstrap: Bootstrap) -> TestResult:
+    """One regime against two, by the largest likelihood ratio (Lo and Zivot 2001)."""
+    system, Q = found.system, found.basis
+    cuts = [Cuts.of(data, system.m + 1, trim, 2) for data in found.regressions]
+    statistics = partial(_ratios, [(Q, one.order, one.counts) for one in cuts])
+    observed, draws = _bootstrapped(
+        statistics, Q, system.U, "signs" if robust else "normal", bootstrap
+    )
+    details = found.details(int(observed.argmax()), statistic=observed)
+    return bootstrap.test(
+        "sup-LR" + ", wild bootstrap" * robust, observed.max(), draws, _LINEAR, **details
+    )
+
+
+def third_regime(
+    found: Alternatives, trim: float, robust: bool, bootstrap: Bootstrap
+) -> TestResult:
+    """Two regimes against three: the best further split, given the likeliest first one."""
+    system, data = found.system, found.regressions[0]
+    cuts = Cuts.of(data, system.m + 1, trim, 3)
+    first = cuts.counts[cuts.values(stacked(system.Q, system.U), system.k, 2, POOLED)[1][0]]
+    bases, searches = [], []
+    for start, stop in ((0, first), (first, system.n)):
+        rows, inside = cuts.order[start:stop], cuts.counts - start
+        own = orthonormal(system.Q[rows], 1e-6)[0]
+        bases.append(np.zeros((system.n, own.shape[1])))
+        bases[-1][rows] = own
+        if len(inside := inside[(inside >= cuts.least) & (inside <= len(rows) - cuts.least)]):
+            searches.append((bases[-1], rows, inside))
+    if not searches:
+        raise ValueError(f"Neither regime can be split again with trim={trim:g}. Lower trim.")
+    Q, scheme = np.hstack(bases), "signs" if robust else "normal"
+    observed, draws = _bootstrapped(
+        partial(_ratios, searches), Q, _residuals(Q, system.U), scheme, bootstrap
+    )
+    name, null = "sup-LR for a third regime", "the model has two regimes, not three"
+    return bootstrap.test(name + ", wild bootstrap" * robust, observed.max(), draws, null)
+
+
+def hansen_seo(found: Alternatives, trim: float, bootstrap: Bootstrap) -> TestResult:
+    """Linear against threshold adjustment, by the robust sup-LM of Hansen and Seo (2002)."""
+    system, Q = found.system, found.basis
+    check_memory("The test", 4 * LANES * (system.m * system.k) ** 2, "Use fewer lags or series.")
+    cuts = Cuts.of(found.regressions[0], system.m + 1, trim, 2)
+    statistics = partial(robust_scores, Q, cuts.order, cuts.counts)
+    observed, draws = _bootstrapped(statistics, Q, system.U, "hansen", bootstrap)
+    table = pd.DataFrame(
+        {"statistic": observed}, pd.Index(cuts.z[cuts.counts - 1], name="threshold")
+    )
+    details = {"threshold": float(table.index[observed.argmax()]), "table": table}
+    details["cointegration"] = pd.Series(found.indicators[0].weights, system.spec.series)
+    null = "adjustment to the cointegrating relation is linear"
+    return bootstrap.test("Hansen-Seo sup-LM", observed.max(), draws, null, **details)
+
+
+def _traces(bases: list[np.ndarray], E: np.ndarray) -> np.ndarray:
+    """Teräsvirta and Yang's statistic for each basis of added terms."""
+    (n, k, _), inverse = E.shape, np.linalg.inv(_cross_products(E).T)
+    explained = [
+        _cross_products((basis.T @ E.reshape(n, -1)).reshape(-1, k, LANES)) for basis in bases
+    ]
+    return n * np.array([(inverse * one.T).sum(axis=(1, 2)) for one in explained])
+
+
+def _comparable(bases: list[np.ndarray], k: int, E: np.ndarray) -> np.ndarray:
+    """Those statistics as Wilson and Hilferty's (1931) normal deviates, whatever their terms."""
+    df = k * np.array([[basis.shape[1]] for basis in bases])
+    return (np.cbrt(_traces(bases, E) / df) - 1 + 2 / (9 * df)) / np.sqrt(2 / (9 * df))
+
+
+def taylor(found: Alternatives, order: int, bootstrap: Bootstrap | None) -> TestResult:
+    """The test of Teräsvirta and Yang (2014), by its F form or by the wild bootstrap."""
+    system, Q, (n, k) = found.system, found.basis, found.system.U.shape
+    order, bases = check_integer("order", order, 1, 4), []
+    for data in found.regressions:
+        basis = orthonormal(np.column_stack([Q, *taylor_terms(Q, data.z, order)]))[0]
+        if basis.shape[1] + k >= n or basis.shape[1] == system.m:
+            raise ValueError(
+                f"The Taylor test needs {(order + 1) * system.m + k + 1} observations and terms "
+                f"that are not collinear, and there are {n}. Use fewer lags or a lower order."
+            )
+        bases.append(np.ascontiguousarray(basis[:, system.m :]))
+    statistics = _traces(bases, system.U[..., None].repeat(LANES, axis=2))[:, 0]
+    added = np.array([basis.shape[1] for basis in bases])
+    # The statistic is n times Pillai's (1955) trace, which is close to a beta variable.
+    rank = np.minimum(k, added)
+    df, df_resid = k * added, rank * (n - system.m - added - k + rank)
+    pvalues = fdtrc(
+        df, df_resid, df_resid / df * statistics / np.maximum(n * rank - statistics, 1e-12)
+    )
+    best, name = int(pvalues.argmin()), "Teräsvirta-Yang"
+    details = found.details(best, statistic=statistics, df=df, pvalue=pvalues)
+    details |= {
+        "df": int(df[best]),
+        "order": order,
+        "lm_pvalue": float(chdtrc(df[best], statistics[best])),
+    }
+    if bootstrap is None:
+        source = f"F({df[best]}, {df_resid[best]}) form"
+        test = TestResult(name, float(statistics[best]), float(pvalues[best]), _LINEAR, source)
+        return best_of(test, len(bases), "transition variables", **details)
+    observed, draws = _bootstrapped(partial(_comparable, bases, k), Q, system.U, "signs", bootstrap)
+    test = bootstrap.test(f"{name}, wild bootstrap", observed.max(), draws, _LINEAR, **details)
+    spread = 2 / (9 * df[best])
+    test.details["draws"] = df[best] * (draws * np.sqrt(spread) + 1 - spread) ** 3
+    return replace(test, statistic=float(statistics[best]))

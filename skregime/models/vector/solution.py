@@ -1,0 +1,224 @@
+"""From a transition to the coefficients and covariances that go with it, and to an estimate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skregime._checks import listing
+from skregime._doubts import Doubt
+from skregime.base.sample import Estimate
+from skregime.kernels.regression.moments import COLLINEAR
+from skregime.models.vector.specification import (
+    Settings,
+    VectorFit,
+    VectorSpecification,
+    parameter_names,
+    parameter_values,
+)
+from skregime.models.vector.system import System, dependent, standardised
+from skregime.regimes.functions import Switch
+
+# A regime's variance in some direction, over the regimes' average, below which it is singular.
+_SINGULAR = 1e-4
+# The ratio of two series' error variances beyond which summed squares ignore the smaller.
+_DOMINANT = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit in the coordinates of its ``system``."""
+
+    system: System
+    spec: VectorSpecification
+    switch: Switch
+    weights: np.ndarray  # (n, R)
+    C: np.ndarray  # (R m, k)
+    covariances: np.ndarray  # (1, k, k), or one for each regime
+    loglik: float
+    used: float  # The degrees of freedom of each equation's coefficients.
+    strengths: tuple[float, float] = (0.0, 0.0)
+    df: float = np.inf
+    iterated: bool = False
+    converged: bool = True
+    on_bound: Sequence[str] = ()
+    doubts: Sequence[Doubt] = ()
+
+    def n_params(self, settings: Settings) -> float:
+        switch, k = self.switch, self.system.k
+        count = k * self.used + len(self.covariances) * k * (k + 1) // 2
+        count += switch.smooth + len(switch.thresholds) * switch.estimated
+        return count + len(settings.errors.shape_names) + (k - 1) * settings.search_cointegration
+
+
+def normal_equations(
+    system: System, weights: np.ndarray, strengths: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients, and the degrees of freedom that each regime's take.
+
+    Where the data says nothing of a combination of them, it stays as in the linear fit.
+    """
+    design, R = system.blended(weights), weights.shape[1]
+    information, moments = design.T @ design, design.T @ system.U
+    total = information
+    if any(strengths):
+        penalty = system.prior.penalty(strengths, R)
+        total, moments = total + penalty, moments + penalty @ np.tile(system.prior.mean, (R, 1))
+    roots, vectors = np.linalg.eigh(total)
+    inverse = vectors / np.where(roots > COLLINEAR * system.n, roots, np.inf) @ vectors.T
+    used = (inverse * information).sum(axis=1).reshape(R, -1).sum(axis=1)
+    return inverse @ moments, used if any(strengths) else used.round(3)
+
+
+def solve(
+    system: System,
+    spec: VectorSpecification,
+    switch: Switch,
+    z: np.ndarray,
+    separate: bool,
+    strengths: tuple[float, float],
+) -> Solution:
+    """Least squares. The covariances allow for the degrees of freedom, except in a VECM."""
+    weights, k = switch.weights(z), system.k
+    C, used = normal_equations(system, weights, strengths)
+    errors = system.U - system.blended(weights) @ C
+    shares = weights.T if separate else np.ones((1, system.n))
+    counts = shares.sum(axis=1)
+    roots, vectors = np.linalg.eigh((shares[:, None] * errors.T) @ errors / counts[:, None, None])
+    roots = np.maximum(roots, COLLINEAR)
+    loglik = -0.5 * counts @ (np.log(2 * np.pi * roots).sum(axis=1) + k)
+    if not spec.corrected:
+        roots *= (counts / np.maximum(counts - (used if separate else used.sum()), 1))[:, None]
+    covariances = (vectors * roots[:, None]) @ vectors.swapaxes(1, 2)
+    count = float(used.sum()) if any(strengths) else round(used.sum())
+    return Solution(
+        system, spec, switch, weights, C, covariances, system.loglik(loglik), count, strengths
+    )
+
+
+def conclude(solution: Solution, settings: Settings, careful: bool) -> Estimate[VectorFit]:
+    """The estimate in the units of the data, and if ``careful`` every doubt about it."""
+    system, spec, data = solution.system, solution.spec, solution.system.data
+    errors = (system.U - system.blended(solution.weights) @ solution.C) @ system.root
+    fit = VectorFit(
+        spec,
+        solution.switch,
+        system.coefficients(solution.C),
+        system.root.T @ solution.covariances @ system.root,
+        solution.df,
+        solution.weights.sum(axis=0),
+        float((errors * errors).sum()),
+        (data.X, data.y, data.z, data.periods) if careful else (),
+        data.magnitude,
+        solution.strengths,
+        solution.iterated,
+    )
+    names = parameter_names(spec, fit.switch, settings)
+    if settings.fixed:  # The change of coordinates has rounded their last bits.
+        held = np.array([settings.fixed.get(name, np.nan) for name in names])
+        held = held[: fit.coefficients.size].reshape(fit.coefficients.shape)
+        fit = replace(fit, coefficients=np.where(np.isnan(held), fit.coefficients, held))
+    doubts = list(solution.doubts)
+    if careful:
+        doubts += [*_unidentified(solution), *_singular(solution), *_explosive(fit)]
+    if not settings.likelihood and spec.n_regimes > 1 and fit.switch.estimated:
+        doubts += _dominated(system)
+    return Estimate(
+        names,
+        parameter_values(fit, settings),
+        fit,
+        solution.loglik,
+        system.n,
+        solution.converged,
+        solution.n_params(settings),
+        list(solution.on_bound),
+        doubts,
+    )
+
+
+def _unidentified(solution: Solution) -> list[Doubt]:
+    system, spec, lead = solution.system, solution.spec, int(solution.spec.intercept)
+    if any(solution.strengths) or solution.used >= len(solution.C):
+        return []
+    doubts = []
+    for regime, weights in zip(solution.switch.regime_names, solution.weights.T, strict=True):
+        if (weights > 0.5).any():
+            columns = standardised(system.data.X[weights > 0.5, lead:], spec.intercept)[0]
+            if names := dependent(columns, spec.labels[lead:]):
+                message = (
+                    f"In the {regime} regime, {listing(names)} cannot be told from a constant or "
+                    "from one another, so those coefficients lean on the linear model. Raise trim, "
+                    "or use shrinkage."
+                )
+                doubts.append(Doubt("identification", message))
+    return doubts
+
+
+def singular_regimes(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the whitened matrices are singular, and the direction of least variance in each."""
+    whitener = np.linalg.inv(np.linalg.cholesky(covariances.mean(axis=0)))
+    roots, vectors = np.linalg.eigh(whitener @ covariances @ whitener.T)
+    return roots[:, 0] < _SINGULAR, vectors[:, :, 0] @ whitener
+
+
+def _singular(solution: Solution) -> list[Doubt]:
+    system, covariances, doubts = solution.system, solution.covariances, []
+    if np.linalg.eigvalsh(covariances.mean(axis=0))[0] < 100 * COLLINEAR:
+        message = "The model fits the data exactly, so standard errors, tests and intervals mean"
+        return [Doubt("exact", f"{message} nothing.")]
+    if len(covariances) == 1:
+        return []
+    for regime, flat, direction in zip(
+        solution.switch.regime_names, *singular_regimes(covariances), strict=True
+    ):
+        if flat:
+            loadings = np.abs(system.inverse_root @ direction) * system.spread
+            names = np.compress(loadings > 0.2 * loadings.max(), solution.spec.series).tolist()
+            message = (
+                f"The covariance matrix of the {regime} regime is singular: "
+                f"{'a combination of ' * (len(names) > 1)}{listing(names)} has almost no error "
+                "there, so intervals can be far too narrow. Use variance='constant' or another "
+                "transition variable."
+            )
+            doubts.append(Doubt("identification", message))
+    return doubts
+
+
+def largest_roots(fit: VectorFit) -> np.ndarray:
+    """The largest modulus of each regime's companion matrix, without a VECM's unit roots."""
+    spec, spread = fit.specification, np.sqrt(fit.covariances.mean(axis=0).diagonal())
+    A = spec.in_levels(fit.coefficients) * spread / spread[:, None, None]
+    R, k, longest, _ = A.shape
+    if not longest:
+        return np.zeros(R)
+    companion = np.tile(np.eye(k * longest, k=-k), (R, 1, 1))
+    companion[:, :k] = A.reshape(R, k, -1)
+    roots = np.linalg.eigvals(companion)
+    kept = np.abs(roots - 1).argsort(axis=1)[:, (k - 1) * spec.corrected :]
+    return np.abs(np.take_along_axis(roots, kept, axis=1)).max(axis=1)
+
+
+def _explosive(fit: VectorFit) -> list[Doubt]:
+    doubts = []
+    for regime, root in zip(fit.switch.regime_names, largest_roots(fit), strict=True):
+        if root > 1 + 1e-6:
+            what, unless = f"The {regime} regime", " unless the system soon leaves that regime"
+            what, unless = ("The model", "") if regime == "all" else (what, unless)
+            message = (
+                f"{what} is explosive: its largest root is {root:.5g}. Distant forecasts and "
+                f"responses are unreliable{unless}."
+            )
+            doubts.append(Doubt("explosive", message))
+    return doubts
+
+
+def _dominated(system: System) -> list[Doubt]:
+    variances, series = system.spread**2, system.spec.series
+    if (ratio := variances.max() / variances.min()) <= _DOMINANT:
+        return []
+    message = (
+        f"The errors of {series[variances.argmax()]!r} have {ratio:,.0f} times the variance of "
+        f"those of {series[variances.argmin()]!r}, which therefore has no say in summed squares. "
+        "Use objective='likelihood', which does not depend on the units."
+    )
+    return [Doubt("other", message)]

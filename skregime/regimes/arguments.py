@@ -1,0 +1,42 @@
+"""The arguments that every model with thresholds takes."""
+
+from typing import Any
+
+import numpy as np
+
+from skregime._checks import as_list, check_integer, check_trim, is_number, is_word
+from skregime._decimals import restored_singly
+
+
+def listed_delays(delay: Any, least: int) -> list[int]:
+    delays = [check_integer("delay", entry, least, 10_000) for entry in as_list(delay)]
+    if not delays:
+        raise ValueError(f"delay={delay!r} is not valid. Give a number, a list of them or 'auto'.")
+    return sorted(set(delays))
+
+
+def given_thresholds(thresholds: Any) -> np.ndarray | None:
+    if thresholds is None:
+        return None
+    entries = as_list(thresholds)
+    if entries and all(map(is_number, entries)):
+        values = restored_singly(np.array(entries, dtype=np.float64))
+        if (np.diff(values) > 0).all():
+            return values
+    raise ValueError(
+        f"thresholds={thresholds!r} is not valid. Give a number, two in increasing order, or None "
+        "to estimate them."
+    )
+
+
+def check_regimes(estimator: Any, most: int) -> None:
+    """Check ``n_regimes`` if it is a number, and ``trim`` and ``thresholds`` against it."""
+    chosen = is_word(estimator.n_regimes, "auto")
+    regimes = 2 if chosen else check_integer("n_regimes", estimator.n_regimes, 1, most)
+    check_trim("trim", estimator.trim, max(regimes, 2))
+    thresholds = given_thresholds(estimator.thresholds)
+    if thresholds is not None and (chosen or len(thresholds) != regimes - 1):
+        raise ValueError(
+            f"thresholds={estimator.thresholds!r} makes {len(thresholds) + 1} regimes, but "
+            f"n_regimes={estimator.n_regimes!r}. Give one threshold fewer than regimes."
+        )
