@@ -11,6 +11,7 @@ nav:
       - Structural: structural.md
       - Threshold and smooth transition: autoregressive.md
       - Markov switching: markov.md
+      - Several series: several-series.md
       - Regimes set by forecasts: forecast-star.md
       - Hysteresis: hysteresis.md
       - Latent threshold: latent-threshold.md
@@ -18,6 +19,7 @@ nav:
       - Your data: data.md
       - Heavy tails, variance and shrinkage: errors.md
       - Densities, responses and diagnostics: dynamics.md
+      - Shocks in a system: shocks.md
       - Comparing forecasts: comparing.md
       - The US unemployment study: us-unemployment.md
       - Reading files: files.md

@@ -20,10 +20,10 @@ def parser(description: str | None, name: str) -> argparse.ArgumentParser:
 
 
 def read_data(name: str, folder: Path = DATA) -> pd.DataFrame:
-    """Read a file that has a ``date`` column of months or quarters."""
+    """Read a file that starts with a column of months or quarters."""
     if not (folder / name).is_file():
         raise SystemExit(f"{folder} has no {name}. Give the folder that holds it with --data.")
-    frame = pd.read_csv(folder / name, index_col="date")
+    frame = pd.read_csv(folder / name, index_col=0)
     frame.index = pd.PeriodIndex(frame.index, freq="Q" if "Q" in frame.index[0] else "M")
     return frame
 

@@ -35,7 +35,7 @@ def read_shared(shared_data):
     """Read a tidy file of the shared data as a frame on a PeriodIndex."""
 
     def read(name):
-        frame = pd.read_csv(shared_data / name, index_col="date")
+        frame = pd.read_csv(shared_data / name, index_col=0)
         frame.index = pd.PeriodIndex(frame.index, freq="Q" if "Q" in frame.index[0] else "M")
         return frame
 

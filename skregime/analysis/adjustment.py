@@ -136,7 +136,10 @@ class Reversion:
         variances = np.linalg.pinv(X.T @ X).diagonal() * (errors @ errors) / (len(X) - len(beta))
         present = np.where(sides.any(axis=0), 1.0, np.nan)
         table = pd.DataFrame({"estimate": beta[:2] * present}, ["low", "high"])
-        table["t"], table["n_obs"] = table["estimate"] / np.sqrt(variances[:2]), sides.sum(axis=0)
+        table["t"], table["n_obs"] = (
+            table["estimate"] / np.sqrt(variances[:2] * present),
+            sides.sum(axis=0),
+        )
         return table
 
     def without_adjustment(self, robust: bool, bootstrap: Bootstrap) -> np.ndarray:

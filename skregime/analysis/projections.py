@@ -16,6 +16,7 @@ from skregime._checks import (
     is_number,
     listing,
 )
+from skregime._containers import is_single
 from skregime._doubts import Doubt, warn
 from skregime._types import Columns, Data, Dates
 from skregime.analysis.horizons import Estimates, Singular, project
@@ -293,6 +294,11 @@ def local_projections(
         lags, controls, [one for one in columns if one in wanted or one not in by_name], columns
     )
     frame = frame[list(dict.fromkeys([*wanted, *own, *by_name]))]
+    if np.ndim(state) and not by_name and not is_single(state) and len(state) != len(frame):
+        raise ValueError(
+            f"state has {len(state)} rows and data has {len(frame)}. Give it a row for each, or "
+            "give both a date index."
+        )
     frame, X = clean_data(frame, None if by_name else state)
     sample, delay = make_sample(frame, X, exclude), check_integer("delay", delay, 0, 10_000)
     weights, column = np.ones((len(sample), 1)), dict(zip(sample.y_names, sample.y.T, strict=True))

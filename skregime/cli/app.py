@@ -3,16 +3,18 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from skregime import __version__
 from skregime.cli.options import (
+    SEED,
     Coverage,
     Destination,
     Model,
     Models,
+    Options,
     Plot,
     Report,
     Source,
@@ -27,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-_EXPERIMENT = "The experiment"
+_EXPERIMENT, _SHOCKS = "The experiment", "The shocks"
 
 
 def _show_version(wanted: bool) -> None:
@@ -233,6 +235,94 @@ def test(
     given = [*(options or []), *["robust=True"] * robust, *[f"n_boot={boot}"] * bool(boot)]
     names = models or ["SETAR", "LSTAR"]
     linearity.test(context.obj, source, names, tuning, given, diagnostics, destination)
+
+
+@app.command()
+@grouped
+def responses(
+    *,
+    context: typer.Context,
+    source: Source,
+    model: Model = "TVAR",
+    tuning: Tuning,
+    horizon: Annotated[int, option(_SHOCKS, "N", "The last period after the shock.", min=0)] = 12,
+    size: Annotated[
+        list[float] | None,
+        option(_SHOCKS, "X", "In standard deviations, with its sign; by default 1. Repeatable."),
+    ] = None,
+    coverage: Annotated[
+        float | None, option(_SHOCKS, "P", "Add bootstrap bands of this probability.")
+    ] = None,
+    boot: Annotated[int | None, option(_SHOCKS, "N", "Refits for the bands.", min=1)] = None,
+    decompose: Annotated[
+        bool, option(_SHOCKS, None, "Give the variance decomposition instead.", "--decompose")
+    ] = False,
+    options: Options = None,
+    plot: Plot = None,
+    destination: Destination,
+) -> None:
+    """Trace shocks through several series in each regime, recursively in the order of --column."""
+    from skregime.cli import systems
+
+    flagged = {"horizon": horizon, "shock": size, "coverage": coverage, "n_boot": boot}
+    context.obj.flags = context.obj.flags | {"shock": "--size"}
+    systems.responses(
+        context.obj, source, model, tuning, flagged, options, decompose, plot, destination
+    )
+
+
+@app.command()
+@grouped
+def projections(
+    *,
+    context: typer.Context,
+    source: Source,
+    response: Annotated[list[str], option(_SHOCKS, "NAME", "A series that responds. Repeatable.")],
+    shock: Annotated[str, option(_SHOCKS, "NAME", "The series that it responds to.")],
+    state: Annotated[
+        str | None, option(_SHOCKS, "NAME", "A column of weights from 0 to 1, lagged once.")
+    ] = None,
+    threshold: Annotated[
+        float | None, option(_SHOCKS, "X", "The state is high where its column exceeds this.")
+    ] = None,
+    instrument: Annotated[
+        list[str] | None, option(_SHOCKS, "NAME", "An instrument for the shock. Repeatable.")
+    ] = None,
+    lags: Annotated[int, option(_SHOCKS, "N", "The lags of the controls.", min=0)] = 4,
+    horizon: Annotated[int, option(_SHOCKS, "N", "The last period after the shock.", min=0)] = 12,
+    options: Options = None,
+    plot: Plot = None,
+    destination: Destination,
+) -> None:
+    """Estimate responses by local projections, in two states if you name one."""
+    from skregime.cli import systems
+
+    flagged: dict[str, Any] = {
+        "response": response,
+        "shock": shock,
+        "state": state,
+        "threshold": threshold,
+    }
+    flagged |= {"instrument": instrument, "lags": lags, "horizon": horizon}
+    systems.projections(context.obj, source, flagged, options, plot, destination)
+
+
+@app.command("unit-root")
+@grouped
+def unit_root(
+    *,
+    context: typer.Context,
+    source: Source,
+    boot: Annotated[int | None, option("The tests", "N", "Simulated samples.", min=1)] = None,
+    seed: Annotated[int, option("The tests", "N", "Seeds the simulation.", min=0)] = SEED,
+    options: Options = None,
+    destination: Destination,
+) -> None:
+    """Test a series for a unit root, or several for cointegration, against nonlinear adjustment."""
+    from skregime.cli import systems
+
+    flagged = {"n_boot": boot, "random_state": seed}
+    systems.unit_root(context.obj, source, flagged, options, destination)
 
 
 @app.command("models")

@@ -20,9 +20,7 @@ from skregime.report.charts import save_chart
 from skregime.report.words import number_format, sample_in_words
 
 
-def _fit_one(
-    terminal: Terminal, source: Source, name: str, tuning: Tuning
-) -> tuple[str, Any, Data]:
+def fit_one(terminal: Terminal, source: Source, name: str, tuning: Tuning) -> tuple[str, Any, Data]:
     data = load(source)
     (label, model), *others = build(terminal, [name], tuning).items()
     if others:
@@ -41,7 +39,7 @@ def fit(
     destination: Destination,
 ) -> None:
     check_targets(destination, source.file, plot=plot)
-    label, model, data = _fit_one(terminal, source, name, tuning)
+    label, model, data = fit_one(terminal, source, name, tuning)
     summary = model.summary()
     facts = {"Series": data.describe(), **summary.facts}
     if "Excluded" in facts and source.exclude and model.exclude == data.exclude:
@@ -75,7 +73,7 @@ def forecast(
 ) -> None:
     check_targets(destination, source.file, plot=plot)
     coverage = [check_fraction("coverage", share) for share in dict.fromkeys(coverage)]
-    label, model, data = _fit_one(terminal, source, name, tuning)
+    label, model, data = fit_one(terminal, source, name, tuning)
     densities = {
         series: model.predict_density(np.arange(1, horizon + 1), variable=series)
         for series in data.y.columns

@@ -150,6 +150,15 @@ Coverage = Annotated[
     list[float] | None,
     option("The forecast", "P", "The probability of an interval; by default 0.9. Repeatable."),
 ]
+Options = Annotated[
+    list[str] | None,
+    option(
+        "Further settings",
+        "NAME=VALUE",
+        "Another argument of the Python function, as the manual lists them. Repeatable.",
+        "--option",
+    ),
+]
 Plot = Annotated[Path | None, option("Output", "FILE", "Save a chart as PNG, SVG or PDF.")]
 
 

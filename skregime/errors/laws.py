@@ -155,7 +155,9 @@ class JointT:
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """The series are on the last axis but one."""
-        sizes = rng.chisquare(self.df, (*shape[:-2], 1, shape[-1])) / (self.df - 2)
+        if len(shape) > 2:  # A longer horizon must begin with the same draws.
+            return np.array([self.draw(rng, shape[1:]) for _ in range(shape[0])])
+        sizes = rng.chisquare(self.df, (1, shape[-1])) / (self.df - 2)
         return rng.standard_normal(shape) / np.sqrt(sizes)
 
 

@@ -53,8 +53,9 @@ def plot_grid(
     if labels != ["All"]:
         columns = min(len(labels), max(2 * shape[1] - 2, 3))
         options = {"frameon": False, "ncols": columns, "loc": "outside upper center"}
-        if ax is None or len(grid[0, 0].figure.axes) == grid.size > 1:
-            grid[0, 0].figure.legend(handles, labels, **options)
+        figure = grid[0, 0].figure
+        if figure.get_constrained_layout() and len(figure.axes) == grid.size:
+            figure.legend(handles, labels, **options)
         else:
             grid[0, 0].legend(frameon=False)
     return axes

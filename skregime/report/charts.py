@@ -46,7 +46,9 @@ class Picture:
 
 
 @contextmanager
-def _canvas(size: tuple[float, float], rows: int = 1) -> Iterator[tuple[Any, Any]]:
+def _canvas(
+    size: tuple[float, float], rows: int = 1, columns: int = 1
+) -> Iterator[tuple[Any, Any]]:
     """A figure and its axes in our style, whatever the user's matplotlib settings are."""
     from matplotlib import style
     from matplotlib.figure import Figure
@@ -54,13 +56,15 @@ def _canvas(size: tuple[float, float], rows: int = 1) -> Iterator[tuple[Any, Any
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         figure = Figure(size, layout="constrained")
-        yield figure, figure.subplots(rows)
+        yield figure, figure.subplots(rows, columns)
 
 
-def save_chart(path: Path, draw: Callable[[Any], Any], title: str = "", rows: int = 1) -> None:
+def save_chart(
+    path: Path, draw: Callable[[Any], Any], title: str = "", rows: int = 1, columns: int = 1
+) -> None:
     """Write what ``draw(axes)`` draws, in the format of the file's suffix."""
     buffer = io.BytesIO()
-    with _canvas((8.0, 1.4 + 2.8 * rows), rows) as (figure, axes):
+    with _canvas((max(8.0, 3.6 * columns), 1.4 + 2.8 * rows), rows, columns) as (figure, axes):
         draw(axes)
         if title:
             figure.axes[0].set_title(plain(title), loc="left", fontweight="bold")

@@ -22,6 +22,10 @@ def figures(saved):
     """Numbers that need the whole fitted state, and no random draws."""
     if isinstance(saved, sr.Comparison | sr.PanelComparison):
         return [*saved.table("msfe").to_numpy().ravel(), *saved.table("crps").to_numpy().ravel()]
+    if isinstance(saved, sr.StructuralResponses | sr.LocalProjections):
+        return list(saved.to_frame().to_numpy().ravel())
+    if isinstance(saved, sr.JointDensity):
+        return list(saved.log_pdf(saved.mean))
     if hasattr(saved, "n_features_in_"):
         return list(saved.predict(np.array([[-1.0, 0.5], [1.0, 0.5]])))
     if hasattr(saved, "inverse_transform"):
@@ -50,6 +54,7 @@ def examples():
     rolling = {"start": "2017Q1", "horizon": 2, "random_state": 0}
     student = quick | {"errors": "student"}
     garch = student | {"variance": "garch"}
+    system = sr.ThresholdVAR(max_lags=2, variance="regime", **quick).fit(pair)
     return [
         sr.make_model("ARTM", parameter_uncertainty=10, **garch).fit(y),
         sr.make_model("ARTMStD", **garch).fit(y),
@@ -69,6 +74,12 @@ def examples():
         sr.MarkovAR(form="mean", max_lags=2, **quick).fit(y),
         sr.MarkovAR(lags=1, shrinkage=2, **student).fit(y),
         sr.MarkovVAR(lags=1, variance="regime", **quick).fit(pair),
+        system,
+        system.structural_responses(1, coverage=0.5, n_boot=5),
+        system.predict_joint_density([1, 2]),
+        sr.SmoothTransitionVAR(lags=1, shrinkage=2, **student).fit(pair),
+        sr.ThresholdVECM(lags=1, **quick).fit(pair),
+        sr.local_projections(pair, response=0, shock=1, state=y > 6, lags=1, horizon=2),
         sr.LatentThresholdSTAR(lags=1, **chains, **quick).fit(y),
         sr.ThresholdRegressor().fit(X, target),
         sr.SmoothTransitionRegressor().fit(X, target),

@@ -73,10 +73,9 @@ class Johansen:
         return vector / vector[0]
 
     def covariance(self) -> np.ndarray:
-        """Of the entries of ``vector()`` after the first."""
-        others = self.vectors[:, 1:] - np.outer(self.vector(), self.vectors[0, 1:])
-        moves = others[1:] * self.standard_error / self.vectors[0, 0]
-        return moves @ moves.T
+        """Of the entries of ``vector()`` after the first (Lütkepohl 2005, section 7.2)."""
+        others = np.linalg.inv(self.vectors)[:, 1:]
+        return np.linalg.inv(others.T @ others) * (self.standard_error / self.vectors[0, 0]) ** 2
 
     def doubts(self) -> list[Doubt]:
         from statsmodels.tsa.coint_tables import c_sja

@@ -166,7 +166,9 @@ def _allowed(spec: VectorSpecification, sample: Sample, settings: Settings) -> n
 
 def _levers(spec: VectorSpecification, sample: Sample, periods: np.ndarray) -> list[Doubt]:
     """Heavy tails make an outlier harmless as an error, but not when it returns as a lag."""
-    counted = counted_rows(_error_sizes(spec, sample), spec.longest, periods, 0)
+    sizes = _error_sizes(spec, sample)
+    # One that the dynamics carry on as usual does no harm.
+    counted = counted_rows(sizes / 1.5, spec.longest, periods, 0) | (sizes[periods] < GROSS / 2)
     if counted.all():
         return []
     message = (

@@ -72,31 +72,26 @@ def _draws(
     statistics: Statistics,
     Q: np.ndarray,
     U: np.ndarray,
-    scheme: str,
+    robust: bool,
     rng: np.random.Generator,
     count: int,
 ) -> np.ndarray:
-    if scheme == "normal":
+    if not robust:
         E = rng.standard_normal((*U.shape, LANES))
     else:
-        shape = len(U), 1, LANES
-        signs = (
-            rng.standard_normal(shape)
-            if scheme == "hansen"
-            else 1.0 - 2 * rng.integers(2, size=shape, dtype=np.int8)
-        )
-        E = U[..., None] * signs
+        E = U[..., None] * (1.0 - 2 * rng.integers(2, size=(len(U), 1, LANES), dtype=np.int8))
     return statistics(_residuals(Q, E)).max(axis=0)[:count]
 
 
 def _bootstrapped(
-    statistics: Statistics, Q: np.ndarray, U: np.ndarray, scheme: str, bootstrap: Bootstrap
+    statistics: Statistics, Q: np.ndarray, U: np.ndarray, robust: bool, bootstrap: Bootstrap
 ) -> tuple[np.ndarray, np.ndarray]:
     """The statistics of the residuals ``U`` on the basis ``Q``, and the draws of their largest."""
     observed = statistics(U[..., None].repeat(LANES, axis=2))[:, 0]
-    if scheme == "signs":  # A row with much leverage has a residual that understates its error.
-        U = U / np.sqrt(np.maximum(1 - (Q * Q).sum(axis=1, keepdims=True), 1e-8))
-    return observed, bootstrap.run_together(partial(_draws, statistics, Q, U, scheme), LANES)
+    # A row with much leverage has a residual that understates its error (Cribari-Neto 2004).
+    leverage = (Q * Q).sum(axis=1, keepdims=True)
+    U = U / (1 - np.minimum(leverage, 0.5)) ** np.minimum(leverage / leverage.mean() / 2, 2)
+    return observed, bootstrap.run_together(partial(_draws, statistics, Q, U, robust), LANES)
 
 
 def _cross_products(E: np.ndarray) -> np.ndarray:
@@ -116,9 +111,7 @@ def sup_ratio(found: Alternatives, trim: float, robust: bool, bootstrap: Bootstr
     system, Q = found.system, found.basis
     cuts = [Cuts.of(data, system.m + 1, trim, 2) for data in found.regressions]
     statistics = partial(_ratios, [(Q, one.order, one.counts) for one in cuts])
-    observed, draws = _bootstrapped(
-        statistics, Q, system.U, "signs" if robust else "normal", bootstrap
-    )
+    observed, draws = _bootstrapped(statistics, Q, system.U, robust, bootstrap)
     details = found.details(int(observed.argmax()), statistic=observed)
     return bootstrap.test(
         "sup-LR" + ", wild bootstrap" * robust, observed.max(), draws, _LINEAR, **details
@@ -142,21 +135,24 @@ def third_regime(
             searches.append((bases[-1], rows, inside))
     if not searches:
         raise ValueError(f"Neither regime can be split again with trim={trim:g}. Lower trim.")
-    Q, scheme = np.hstack(bases), "signs" if robust else "normal"
+    Q = np.hstack(bases)
     observed, draws = _bootstrapped(
-        partial(_ratios, searches), Q, _residuals(Q, system.U), scheme, bootstrap
+        partial(_ratios, searches), Q, _residuals(Q, system.U), robust, bootstrap
     )
     name, null = "sup-LR for a third regime", "the model has two regimes, not three"
     return bootstrap.test(name + ", wild bootstrap" * robust, observed.max(), draws, null)
 
 
 def hansen_seo(found: Alternatives, trim: float, bootstrap: Bootstrap) -> TestResult:
-    """Linear against threshold adjustment, by the robust sup-LM of Hansen and Seo (2002)."""
+    """Linear against threshold adjustment, by the robust sup-LM of Hansen and Seo (2002).
+
+    Their bootstrap has normal multipliers, with which it rejects too often. This has signs.
+    """
     system, Q = found.system, found.basis
     check_memory("The test", 4 * LANES * (system.m * system.k) ** 2, "Use fewer lags or series.")
     cuts = Cuts.of(found.regressions[0], system.m + 1, trim, 2)
     statistics = partial(robust_scores, Q, cuts.order, cuts.counts)
-    observed, draws = _bootstrapped(statistics, Q, system.U, "hansen", bootstrap)
+    observed, draws = _bootstrapped(statistics, Q, system.U, True, bootstrap)
     table = pd.DataFrame(
         {"statistic": observed}, pd.Index(cuts.z[cuts.counts - 1], name="threshold")
     )
@@ -212,7 +208,7 @@ def taylor(found: Alternatives, order: int, bootstrap: Bootstrap | None) -> Test
         source = f"F({df[best]}, {df_resid[best]}) form"
         test = TestResult(name, float(statistics[best]), float(pvalues[best]), _LINEAR, source)
         return best_of(test, len(bases), "transition variables", **details)
-    observed, draws = _bootstrapped(partial(_comparable, bases, k), Q, system.U, "signs", bootstrap)
+    observed, draws = _bootstrapped(partial(_comparable, bases, k), Q, system.U, True, bootstrap)
     test = bootstrap.test(f"{name}, wild bootstrap", observed.max(), draws, _LINEAR, **details)
     spread = 2 / (9 * df[best])
     test.details["draws"] = df[best] * (draws * np.sqrt(spread) + 1 - spread) ** 3

@@ -163,7 +163,7 @@ def singular_regimes(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _singular(solution: Solution) -> list[Doubt]:
     system, covariances, doubts = solution.system, solution.covariances, []
-    if np.linalg.eigvalsh(covariances.mean(axis=0))[0] < 100 * COLLINEAR:
+    if np.linalg.eigvalsh(covariances.mean(axis=0))[0] < 100 * COLLINEAR or not system.U.any():
         message = "The model fits the data exactly, so standard errors, tests and intervals mean"
         return [Doubt("exact", f"{message} nothing.")]
     if len(covariances) == 1:

@@ -49,7 +49,7 @@ class System:
         if (R.diagonal() ** 2 < COLLINEAR * n).any():
             self._refuse_series(Y)
             raise ValueError(
-                f"The regressors are collinear: {listing(dependent(X, spec.labels), 12)} "
+                f"The regressors are collinear: {listing(dependent(X, spec.labels[:m]), 12)} "
                 "are constant or add up to one another. Leave one of those columns out."
             )
         self.Q, self.to_data = Q * np.sqrt(n), np.linalg.inv(R) * np.sqrt(n)
@@ -60,7 +60,10 @@ class System:
         spread = np.sqrt((errors * errors).mean(axis=0))
         scaled = errors / np.where(spread > 1e-11, spread, np.inf)
         roots, vectors = np.linalg.eigh(scaled.T @ scaled / n)
-        if roots[0] < COLLINEAR:
+        if roots[0] < COLLINEAR and k == 1:  # Its fit is exact, and gets a warning.
+            size = np.where(size < np.inf, size, np.abs(level) + 1e-100)
+            roots, spread = np.ones(1), np.full(1, 1e-9)
+        elif roots[0] < COLLINEAR:
             self._refuse_series(Y)
             names = listing(dependent(scaled, spec.series), 12)
             raise ValueError(
@@ -76,7 +79,8 @@ class System:
 
     def _refuse_series(self, Y: np.ndarray) -> None:
         if names := dependent(Y, self.spec.series):
-            what = "is constant" if len(names) == 1 else "are collinear"
+            verb = "is" if len(names) == 1 and not self.spec.corrected else "are"
+            what = f"{verb} {'constant' if len(names) == 1 else 'collinear'}"
             raise ValueError(
                 f"The {'changes of the ' * self.spec.corrected}series {listing(names, 12)} {what} "
                 "over the periods that are fitted. Leave one such series out."
