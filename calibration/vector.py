@@ -57,6 +57,7 @@ def regime_tests(kind, number):
         "Teräsvirta-Yang, no options": free.linearity_test(method="taylor", **draws),
         "Teräsvirta-Yang, `robust=False`": longer.linearity_test(method="taylor", robust=False),
         "Hansen-Seo, n = 250": linear.linearity_test(**draws),
+        "Hansen-Seo, normal multipliers": linear.linearity_test(multipliers="normal", **draws),
     }
     return {name: test.pvalue <= 0.05 for name, test in tests.items()}
 
@@ -137,7 +138,7 @@ def covered(found, truth):
 def bands(design, number):
     """The truth is the true model's response from the histories that the fit gives each regime."""
     model, true = fitted_and_true(design, stream(4, BANDED.index(design), number))
-    found = model.structural_responses(8, coverage=0.9, n_boot=99, n_paths=32, random_state=number)
+    found = model.structural_responses(8, coverage=0.9, n_boot=99, random_state=number)
     regimes, truth = model.regime_weights_.dropna().idxmax(axis=1), found.mean.copy()
     for name in ("low", "high"):
         dates = list(regimes.index[regimes == name])
@@ -202,7 +203,7 @@ def shortfall(function, number):
     likelihood, best = smooth.Likelihood(system, data.z, 2, settings, (0, 0), limits), np.inf
     for start in likelihood.completed(rng.uniform(*limits.T, (100, 3)), np.ones(system.n))[0]:
         point = likelihood.descend(likelihood.start(start, None), 1e-7)
-        if likelihood.switch(point.natural).weights(data.z).sum(axis=0).min() >= least:
+        if not likelihood.is_spike(point.natural):
             best = min(best, point.value)
     return system.loglik(-best) - model.loglik_
 

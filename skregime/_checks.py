@@ -33,7 +33,7 @@ def check_fraction(name: str, value: Any) -> float:
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     """Raise unless ``value`` is one of ``choices``."""
-    if not isinstance(value, str | numbers.Number | None) or value not in list(choices):
+    if not isinstance(value, str | numbers.Number | tuple | None) or value not in list(choices):
         raise ValueError(f"{name}={value!r} is not valid. Choose from {listing(choices, 30)}.")
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from skregime._checks import check_choice, check_integer, check_trim, is_number, is_word, listing
 from skregime._doubts import warn
-from skregime._types import Data
+from skregime._types import Data, Dates
 from skregime.base.inputs import clean_data, make_sample
-from skregime.base.screening import check_variation
+from skregime.base.screening import check_variation, data_doubts
 from skregime.inference.bootstrap import Bootstrap
 from skregime.kernels.analysis.adjustment import (
     BAND,
@@ -40,7 +40,14 @@ class Reversion:
     """
 
     def __init__(
-        self, data: Data, kind: int, trend: str, lags: Any, threshold: Any, trim: float
+        self,
+        data: Data,
+        kind: int,
+        trend: str,
+        lags: Any,
+        threshold: Any,
+        trim: float,
+        exclude: Dates,
     ) -> None:
         check_choice("trend", trend, _TRENDS)
         if threshold is not None and not (
@@ -54,7 +61,9 @@ class Reversion:
             raise ValueError(
                 f"The test needs {_FEWEST} complete periods, and there are {len(known)}."
             )
-        self.sample = sample = make_sample(frame.iloc[known[0] : known[-1] + 1], None, None)
+        self.sample = sample = make_sample(
+            frame.iloc[known[0] : known[-1] + 1], None, exclude
+        ).masked()
         check_variation(sample)
         seen, self.kind = np.isfinite(sample.y).all(axis=1), kind
         self.scale = sample.y[seen].std(axis=0)
@@ -80,7 +89,13 @@ class Reversion:
                 f"With lags={self.lags} the test needs {self.lags + _FEWEST - 2} complete rows, "
                 f"and there are {len(self.rows)}. Use fewer lags."
             )
-        warn(*sample.dropped(self.rows, max(self.lags, kind == MOMENTUM) + 1))
+        reach, errors = max(self.lags, kind == MOMENTUM) + 1, _fitted(X, self.u - X[:, 0])[1]
+        # The rows that follow an excluded period are lost with it, which needs no warning.
+        spared = np.flatnonzero(np.convolve(~sample.use, np.ones(reach + 1))[: len(seen)])
+        warn(
+            *sample.dropped(np.append(self.rows, spared), reach),
+            *data_doubts(errors[:, None], sample, None),
+        )
         self.unit = float(np.sqrt(np.mean(self.z[self.rows] ** 2)))
         least = max(int(np.ceil(check_trim("trim", trim, 2) * len(self.rows) - 1e-9)), 3)
         given = np.nan if threshold is None else threshold / self.scale[0] / self.unit

@@ -121,8 +121,10 @@ class _Regressors:
         )
         self.check(self.rows, 0, len(listed) + 2)
         self.basis, kept = orthonormal(design)
-        if not kept.all():
-            lost = [label for (label, _), flag in zip(listed, kept, strict=True) if not flag]
+        lost = [label for (label, _), flag in zip(listed, kept, strict=True) if not flag]
+        # A trend that is controlled for at t has lags that add nothing.
+        idle = tuple(f"{name}.lag{j}" for name in now for j in range(1, lags.get(name, 0) + 1))
+        if lost := [label for label in lost if not label.endswith(idle)]:
             raise ValueError(
                 f"The regressors are collinear: {listing(lost)} would be constant, or explained by "
                 "those before. Leave that column out of the controls, or name it in common."

@@ -8,7 +8,7 @@ import pandas as pd
 from skregime._checks import check_choice, check_flag
 from skregime._doubts import Doubt, warn
 from skregime._parallel import resolve_seed
-from skregime._types import Data, Seed
+from skregime._types import Data, Dates, Seed
 from skregime.analysis.adjustment import Reversion
 from skregime.inference import TestResult
 from skregime.inference.bootstrap import Bootstrap
@@ -50,6 +50,7 @@ def unit_root_test(
     trend: str = "c",
     threshold: float | None = None,
     trim: float = 0.15,
+    exclude: Dates = None,
     robust: bool = True,
     n_boot: int = 1999,
     n_jobs: int | None = None,
@@ -73,6 +74,9 @@ def unit_root_test(
         For ``"ks"``, half the width of the band. By default the statistic is the largest over
         all widths that leave a share ``trim`` outside, and the p-value allows for that.
     trim : float, default=0.15
+    exclude : list, optional
+        Dates or ``(first, last)`` pairs that are taken as missing. An outlier that the series
+        returns from, as in 2020, looks like fast reversion.
     robust : bool, default=True
         Simulate the null with the series' own autocorrelation and changing variance, by a wild
         bootstrap. Otherwise it is a random walk with normal steps, as in the published tables.
@@ -112,7 +116,7 @@ def unit_root_test(
         Bootstrap(n_boot, resolve_seed(random_state), n_jobs),
         check_flag("robust", robust),
     )
-    model = Reversion(y, CUBIC if method == "kss" else BAND, trend, lags, threshold, trim)
+    model = Reversion(y, CUBIC if method == "kss" else BAND, trend, lags, threshold, trim, exclude)
     name, factor = (
         ("Kapetanios-Shin-Snell t", -1) if method == "kss" else ("Kapetanios-Shin Wald", 2)
     )
@@ -127,6 +131,7 @@ def enders_siklos_test(
     trend: str = "c",
     threshold: float | None = None,
     trim: float = 0.15,
+    exclude: Dates = None,
     robust: bool = True,
     n_boot: int = 1999,
     n_jobs: int | None = None,
@@ -149,7 +154,7 @@ def enders_siklos_test(
         each side, and the p-values allow for that search.
     trend : {"c", "ct", "n"}, default="c"
         The first regression has a constant, a linear trend too, or neither.
-    lags, trim, robust, n_boot, n_jobs, random_state
+    lags, trim, exclude, robust, n_boot, n_jobs, random_state
         As in ``unit_root_test``.
 
     Returns
@@ -177,7 +182,9 @@ def enders_siklos_test(
         Bootstrap(n_boot, resolve_seed(random_state), n_jobs),
         check_flag("robust", robust),
     )
-    model = Reversion(y, LEVEL if method == "tar" else MOMENTUM, trend, lags, threshold, trim)
+    model = Reversion(
+        y, LEVEL if method == "tar" else MOMENTUM, trend, lags, threshold, trim, exclude
+    )
     alone, split = len(model.vector) == 1, "TAR" if method == "tar" else "M-TAR"
     null = "the series has a unit root" if alone else "the series are not cointegrated"
     test = _tested(

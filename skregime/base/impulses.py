@@ -21,12 +21,13 @@ from skregime._types import Dates
 from skregime.base.prediction import draw_paths
 from skregime.base.sample import Sample, filled
 from skregime.dynamics import Paths, Simulator
+from skregime.dynamics.forecasts import runaways
 from skregime.dynamics.identification import Scheme
 from skregime.dynamics.responses import Experiment, Responses, respond
 from skregime.inference.bootstrap import Bootstrap
 
 # Each draw of a band simulates about this many paths over all histories together.
-_BAND_PATHS = 20_000
+_BAND_PATHS, _STAGGER = 20_000, 31
 Redraw = Callable[[np.random.Generator], Simulator]
 
 
@@ -146,9 +147,15 @@ def later_shocks(
     n_paths: int,
     rng: np.random.Generator,
     batched: bool = False,
+    staggered: bool = False,
 ) -> np.ndarray:
-    """A linear model's responses are exact with two balanced paths."""
+    """A linear model's responses are exact with two balanced paths.
+
+    Paths with the same shocks soon meet, so a few that all histories share would be noisy. If
+    ``staggered``, batched histories take theirs from different stretches of a longer draw.
+    """
     count, block = 2 if simulator.linear else n_paths, batched * simulator.batch or 1
+    periods += _STAGGER * (staggered and block > 1)
     return simulator.draw(periods, -(-count // block) * block, rng, balanced=True)
 
 
@@ -187,6 +194,13 @@ def run_experiment(
     shocks = later_shocks(simulator, len(experiment.X) - len(y), n_paths, rng)
     differences = partial(experiment.differences, simulator, shocks)
     found = respond(differences, len(experiment.starts), y, paired=simulator.paired, **running)
+    if not (found.doubts or simulator.linear or simulator.hidden):
+        with np.errstate(all="ignore"):  # Of the history that responds most at the end.
+            start = experiment.starts[
+                (np.abs(found.by_history[:, -1]) / np.nanstd(y, axis=0)).max(axis=1).argmax()
+            ]
+            paths = simulator.paths(int(start), shocks, experiment.X[start : start + len(shocks)])
+            found = found._replace(doubts=runaways(simulator, paths.values, y))
     return found._replace(error=np.zeros_like(found.error)) if simulator.linear else found
 
 
@@ -230,5 +244,7 @@ def _mean_response(
 ) -> np.ndarray:
     drawn = redraw(rng)
     experiments = usable(drawn, [experiment])
-    shocks = later_shocks(drawn, len(experiment.X) - len(y), n_paths, rng, batched=True)
+    shocks = later_shocks(
+        drawn, len(experiment.X) - len(y), n_paths, rng, batched=True, staggered=True
+    )
     return by_history(drawn, experiments, shocks)[0].mean(axis=0)

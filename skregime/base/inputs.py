@@ -46,7 +46,8 @@ def clean(data: Labelled, name: str) -> Labelled:
 def _numbers(column: pd.Series, name: str) -> pd.Series:
     where = name if column.name is None else f"{name} (column {column.name!r})"
     if column.dtype.kind in "cmM":
-        raise TypeError(f"{where} holds {column.dtype} values. Give real numbers only.")
+        dates = ", and make dates the index with set_index" * (column.dtype.kind == "M")
+        raise TypeError(f"{where} holds {column.dtype} values. Give real numbers only{dates}.")
     values = pd.to_numeric(column.astype(object), errors="coerce")
     text = values.isna() & column.notna()
     if text.any():

@@ -85,8 +85,9 @@ def data_doubts(residuals: np.ndarray, sample: Sample, errors: str | None) -> li
             outlying |= counted & (column > _OUTLYING * scale)
     doubts = []
     if len(positions := np.flatnonzero(outlying)):
-        first, last = as_periods(sample.labels)[sample.offset + positions[[0, -1]]].astype(str)
-        example = f"[({first!r}, {last!r})]" if np.ptp(positions) < 24 else f"[{first!r}]"
+        episodes = np.split(positions, 1 + np.flatnonzero(np.diff(positions) >= 24))
+        dates = as_periods(sample.labels)[sample.offset :]
+        example = [tuple(dates[one[[0, -1]]].astype(str)) for one in episodes[-4:]]
         remedy = 'errors="student", or ' * (errors == "gaussian")
         effect = (
             f" and can distort the fit. Consider {remedy}exclude={example}, widened to the whole "

@@ -1,7 +1,7 @@
 """From a request for structural responses to their experiments, bands and decompositions."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, NamedTuple, Self
 
@@ -67,6 +67,11 @@ def groups_of(simulator: Simulator, sample: Sample, history: Dates, regime: Any)
     return list({group.name: group for group in groups}.values())
 
 
+def _listed(value: Any, names: Any) -> list[Hashable]:
+    """A list of names, of which one can be a tuple."""
+    return [value] if isinstance(value, tuple) and value in names else as_list(value)
+
+
 def _scheme_in(regime: str, request: Request, series: list[Hashable]) -> Scheme:
     impact = request.impact
     if isinstance(impact, Mapping):
@@ -76,7 +81,7 @@ def _scheme_in(regime: str, request: Request, series: list[Hashable]) -> Scheme:
                 "Give one for each regime, or a frame for all of them."
             )
         impact = impact[regime]
-    return Scheme.of(series, request.order, impact)
+    return replace(Scheme.of(series, request.order, impact), within=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +100,18 @@ class Study:
         cls, sample: Sample, groups: list[Group], request: Request, hold: bool, cumulative: Any
     ) -> Self:
         series, normalize = sample.y_names, check_flag("normalize", request.normalize)
+        if any(isinstance(size, str) for size in as_list(request.shock)):
+            raise ValueError(
+                f"shock={request.shock!r} is not valid. Give the size, such as 1 or -2, and name "
+                "the shock in variable."
+            )
         sizes = list(dict.fromkeys(map(check_shock, as_list(request.shock))))
         if not sizes or (normalize and 0 in sizes):
             raise ValueError(f"shock={request.shock!r} is not valid. Give sizes other than zero.")
         schemes = [_scheme_in(group.name, request, series) for group in groups]
-        names = list(dict.fromkeys(as_list(request.variable) or schemes[0].shocks))
+        names = list(
+            dict.fromkeys(_listed(request.variable, schemes[0].shocks) or schemes[0].shocks)
+        )
         count = sum(len(group.starts) for group in groups) * len(sizes) * len(names) * len(series)
         X = filled(sample.X, impulses.check_request(request.horizon, request.n_paths, count))
         settings = X, request.in_data_units, normalize
@@ -114,17 +126,21 @@ class Study:
         if hold and any(group.regime is None for group in groups):
             raise ValueError("hold_regime=True needs a regime to hold. Name one in regime.")
         whole = isinstance(cumulative, bool | np.bool_)
-        summed = series * bool(cumulative) if whole else as_list(cumulative)
+        summed = series * bool(cumulative) if whole else _listed(cumulative, series)
         for name in summed:
             check_choice("cumulative", name, series)
         mask = np.array([name in summed for name in series])
         return cls(sample.y, groups, experiments, (sizes, names, series), hold, mask)
 
-    def run(self, simulator: Simulator, n_paths: int, rng: np.random.Generator) -> list[np.ndarray]:
+    def run(
+        self, simulator: Simulator, n_paths: int, rng: np.random.Generator, few: bool = False
+    ) -> list[np.ndarray]:
         """Each group's responses, ``(sizes, shocks, histories, H, k)``."""
         periods, found = len(self.experiments[0][0].X) - len(self.y), []
         struck = [simulator.struck_in(group.regime, self.hold) for group in self.groups]
-        shocks = impulses.later_shocks(struck[0], periods, n_paths, rng, batched=True)
+        shocks = impulses.later_shocks(
+            struck[0], periods, n_paths, rng, batched=True, staggered=few
+        )
         for one, experiments in zip(struck, self.experiments, strict=True):
             values = impulses.by_history(one, impulses.usable(one, experiments), shocks)
             if self.summed.any():
@@ -152,7 +168,9 @@ class Study:
 
     def draw(self, redraw: impulses.Redraw, n_paths: int, rng: np.random.Generator) -> np.ndarray:
         count = len(np.unique(np.concatenate([group.starts for group in self.groups])))
-        return self.averaged(self.run(redraw(rng), impulses.few_paths(n_paths, count), rng))
+        return self.averaged(
+            self.run(redraw(rng), impulses.few_paths(n_paths, count), rng, few=True)
+        )
 
     def result(
         self, mean: np.ndarray, draws: np.ndarray | None, coverage: float | None, posterior: bool
@@ -168,6 +186,15 @@ class Study:
             apart = None if draws is None else contrasts(draws.swapaxes(0, 1)).swapaxes(0, 1)
             parts = banded(contrasts(mean), apart)
             difference = StructuralResponses._of(parts, [pairs, *self.labels])
+            if (
+                np.abs(parts[0]).max(axis=(0, 1, 2, 3))
+                <= 1e-10 * np.abs(mean).max(axis=(0, 1, 2, 3))
+            ).all() and mean.shape[3] > 1:
+                message = (
+                    "The responses are the same in every regime by construction, so that is no "
+                    "finding. Let the lags or the variance switch."
+                )
+                warn(Doubt("identification", message))
         return StructuralResponses._of(banded(mean, draws), [names, *self.labels], difference)
 
     def decomposition(

@@ -109,7 +109,8 @@ def fitted(label: str, model: Any, data: Data, tuning: Tuning) -> Any:
     if data.y.shape[1] > 1 and not model.get_tag("capability:multivariate"):
         raise ValueError(
             f"{label} models one series, and {data.y.shape[1]} were chosen "
-            f"({listing(data.y.columns)}). Give one --column, and regressors with --exog."
+            f"({listing(data.y.columns)}). Give one --column, and regressors with --exog; or "
+            "model them together with --model TVAR."
         )
     return completed(model, data, tuning).fit(data.y, X=data.X)
 

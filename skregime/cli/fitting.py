@@ -90,7 +90,7 @@ def forecast(
 def forecast_table(
     densities: dict[Any, Any], coverage: list[float], named: bool
 ) -> tuple[pd.DataFrame, Callable[[float], str]]:
-    """The series' forecasts one below another, and a format that suits the intervals' widths."""
+    """The series' forecasts one below another, and a format that suits the narrowest intervals."""
     tables = []
     for series, density in densities.items():
         columns = {"series": series} if named else {}
@@ -102,7 +102,8 @@ def forecast_table(
         tables.append(pd.DataFrame(columns))
     table = pd.concat(tables).rename_axis("date")
     table.index = table.index.astype(str)
-    return table, number_format(table.iloc[:, -1] - table.iloc[:, -2])
+    widths = (one.iloc[:, -1] - one.iloc[:, -2] for one in tables)
+    return table, number_format(min(widths, key=pd.Series.median))
 
 
 def save_fans(path: Path, densities: list[Any], coverage: Sequence[float]) -> None:

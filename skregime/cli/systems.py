@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,11 @@ def responses(
             f"{label} models one series. Choose a model such as TVAR, LSTVAR or MarkovVAR."
         )
     facts = _facts(data) | {"Recursive order": ", ".join(map(str, data.y))}
+    if len(model.thresholds_):
+        places = " and ".join(f"{value:.4g}" for value in model.thresholds_)
+        facts["Regimes"] = (
+            f"{', '.join(model.regime_names_)}; by {model.transition_variable_.name} at {places}"
+        )
     if decompose:
         given = _arguments(terminal, model.variance_decomposition, options, flagged)
         facts |= _order(given)
@@ -93,6 +99,15 @@ def projections(
     destination: Destination,
 ) -> None:
     check_targets(destination, source.file, plot=plot)
+    if source.column:
+        named = [
+            flagged["shock"],
+            flagged["state"],
+            *flagged["response"],
+            *(flagged["instrument"] or []),
+        ]
+        names = {name.casefold(): name for name in [*source.column, *named] if name}
+        source = replace(source, column=list(names.values()))
     data = load(source)
     if data.X is not None:
         raise ValueError("--exog has no place here. Give every series with --column.")
@@ -124,14 +139,12 @@ def unit_root(
 ) -> None:
     check_targets(destination, source.file)
     data = load(source)
-    if data.X is not None or data.exclude:
-        raise ValueError(
-            "These tests take neither --exog nor --exclude. Use --column, --from and --to."
-        )
+    if data.X is not None:
+        raise ValueError("--exog has no place here. Give every series with --column.")
     terminal.announce_compilation()
     several = data.y.shape[1] > 1
     test: Callable = enders_siklos_test if several else unit_root_test
-    given = _arguments(terminal, test, options, flagged)
+    given = _arguments(terminal, test, options, flagged | {"exclude": data.exclude})
     methods = (
         [given.pop("method")]
         if "method" in given

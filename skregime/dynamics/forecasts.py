@@ -15,6 +15,8 @@ from skregime.errors import NORMAL, Resampled
 # A path counts as diverged this many times further from the data than the data's own range.
 # Forecasts get the smaller figure, times what a trend could add over their horizon.
 _DIVERGED, _STRAYED = 1e3, 10.0
+# Paths run away if their standard deviation grows to this many times the data's.
+_WIDER = 2.0
 
 
 class Start(NamedTuple):
@@ -77,7 +79,9 @@ def predictive(
         if np.isnan(start.gap).all() and (exact := simulator.exact_moments(len(y), X)):
             variance = exact[1] if resampled is None else None
             mixture = replace(mixture, mean=exact[0], exact_variance=variance)
-        return mixture, start.doubts(paths.values, paths.mean)
+        return mixture, start.doubts(paths.values, paths.mean) or runaways(
+            simulator, paths.values, y
+        )
 
 
 def _moments(simulator: Simulator, start: int, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -112,6 +116,25 @@ def factors_at(
         moved[-1, series] += 1.0
         columns.append(simulator.paths(start, moved, X).values[-1] - values)
     return values.T, np.array(columns).T
+
+
+def runaways(simulator: Simulator, values: np.ndarray, y: np.ndarray) -> list[Doubt]:
+    """A doubt if the paths ``(H, k, P)`` spread beyond the data, and faster than a trend's would.
+
+    Heavy tails and a changing variance do that by themselves, and are not judged.
+    """
+    if simulator.stable or not simulator.steady or getattr(simulator.law, "df", np.inf) < 4:
+        return []
+    growth, (halfway, last) = 1 + len(values) / len(y), values[[len(values) // 2, -1]].std(axis=2)
+    if not (fast := last > 2 * halfway).any():
+        return []
+    if not (fast & (last > _WIDER * growth**2 * np.nanstd(y, axis=0))).any():
+        return []
+    message = (
+        f"Within {len(values)} periods some simulated paths run away and carry the mean with them: "
+        "the model is explosive in at least one regime. Use a shorter horizon or a simpler model."
+    )
+    return [Doubt("explosive", message)]
 
 
 def divergence(

@@ -20,6 +20,8 @@ class Scheme:
     shocks: dict[Hashable, int]  # In the order in which they are shown.
     order: Sequence[int] = ()
     impact: np.ndarray | None = None
+    #: A standard deviation is that of the equations, without a hidden regime's uncertainty.
+    within: bool = False
 
     @classmethod
     def of(cls, series: list[Hashable], order: Any = None, impact: Any = None) -> Self:

@@ -46,8 +46,8 @@ class StructuralResponses(Stored):
     >>> frame = sr.load_us_macro()[["growth", "inflation"]]
     >>> model = sr.ThresholdVAR(lags=1, delay=1, transition="growth", random_state=0).fit(frame)
     >>> responses = model.structural_responses(horizon=8, shock=[1, -1])
-    >>> responses.mean["low", -1, "growth"].shape, responses.difference.mean.columns[0]
-    ((9, 2), ('high - low', 1.0, 'growth', 'growth'))
+    >>> responses.mean["low", -1, "growth"].shape, responses.difference.mean.columns[0][0]
+    ((9, 2), 'high - low')
     """
 
     mean: pd.DataFrame

@@ -403,10 +403,15 @@ class Comparison(Stored):
         """A self-contained report, which is also written to ``path`` if one is given."""
         return resolve("render_report")(self, path)
 
+    @property
+    def _heading(self) -> str:
+        target = self.settings.get("target")
+        return MEASURES["msfe"] + ("" if target is None else f" of {target}")
+
     def __repr__(self) -> str:
         table = self.table().to_string(float_format="{:.4g}".format)
-        return f"{MEASURES['msfe']}\n{table}\n{self.verdict()}"
+        return f"{self._heading}\n{table}\n{self.verdict()}"
 
     def _repr_html_(self) -> str:
         table = self.table().to_html(float_format="{:.4g}".format)
-        return f"<p>{MEASURES['msfe']}</p>\n{table}\n<p>{html.escape(self.verdict())}</p>"
+        return f"<p>{html.escape(self._heading)}</p>\n{table}\n<p>{html.escape(self.verdict())}</p>"

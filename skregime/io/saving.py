@@ -72,7 +72,8 @@ def load(path: str | os.PathLike[str], *, allow_pickle: bool = True) -> Any:
         if magic != _MAGIC or not version.isdigit():
             raise ValueError(
                 f"{path} was not written by skregime.save, or its start is damaged. Open a plain "
-                "pickle with pickle.load."
+                "pickle with pickle.load, and what a model's own save() wrote with "
+                "sktime.base.load."
             )
         check_version(int(version), str(path))
         digest, sizes = (

@@ -163,6 +163,17 @@ def test_contemporaneous_controls_give_the_recursive_impact():
     assert_allclose(found.estimates, impact, atol=1e-10)
 
 
+def test_a_trend_is_a_contemporaneous_control():
+    frame, options = (
+        data().assign(t=np.arange(160.0)),
+        {"response": "y", "shock": "x", "contemporaneous": "t"},
+    )
+    found, stated = (
+        sr.local_projections(frame, **options, controls=one) for one in (None, list("ygxz"))
+    )
+    assert_allclose(found.table, stated.table)
+
+
 def test_gaps_exclusions_and_the_order_of_rows():
     frame, options = (
         data(),

@@ -127,6 +127,15 @@ def test_true_and_false_nulls_are_told_apart():
         )
 
 
+def test_an_outlier_is_named_and_can_be_excluded():
+    y, options = plain.dated(walks(200, 1))["a"], {"lags": 1, "n_boot": 9}
+    spoilt, dates = y + 90 * np.isin(np.arange(200), [50, 150]), ["1954-03", "1962-07"]
+    with pytest.warns(sr.DataWarning, match=r"exclude=\[\('1954-03', '1954-0.'\), \('1962-07'"):
+        assert sr.unit_root_test(spoilt, **options).statistic < -8
+    found = [sr.unit_root_test(one, exclude=dates, **options).statistic for one in (y, spoilt)]
+    assert found[0] == found[1] > -3
+
+
 def test_a_gap_drops_only_the_rows_that_it_touches():
     y = plain.dated(walks(100, 1))["a"]
     with pytest.warns(sr.DataWarning, match="3 in all.*1954-03"):

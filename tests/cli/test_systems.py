@@ -43,15 +43,22 @@ def test_presets_forecast_and_are_tested(run, pair, name):
     assert done.table["pvalue"].item() == model.linearity_test(n_boot=19).pvalue
 
 
+def test_each_series_forecast_shows_its_digits(run, frame, tmp_path):
+    (frame[["rate", "gdp"]] * [1, 1e6]).to_csv(tmp_path / "wide.csv")
+    forecast = sr.make_model("VAR", lags=1).fit(frame[["rate", "gdp"]]).predict([1]).iloc[0, 0]
+    assert f" {forecast:.3f} " in run("forecast wide.csv -c rate -c gdp -m VAR --set lags=1").out
+
+
 def test_compare_scores_one_of_the_series(run, pair):
     done = run(f"compare {PAIR} -m AR,VAR,TVAR --target survey --start 2017Q1 --horizon 1 -f json")
     expected = sr.compare(["AR", "VAR", "TVAR"], pair, target="survey", start="2017Q1", horizon=1)
     assert_allclose(done.table, expected.table("msfe"), rtol=1e-6)
+    assert repr(expected).splitlines()[0].endswith(" of survey")
 
 
 def test_projections(run, pair, tmp_path):
     done = run(
-        f"projections {PAIR} --response SURVEY --shock rate --state rate --threshold 6 "
+        "projections macro.csv -c rate --response SURVEY --shock rate --state rate --threshold 6 "
         "--horizon 2 --plot p.svg -f json"
     )
     expected = sr.local_projections(
@@ -84,7 +91,7 @@ def test_unit_roots_and_cointegration(run, pair):
         ("responses rate.csv -m SETAR", "SETAR models one series"),
         (f"responses {PAIR} --set transition=oil", "--set transition=oil is not valid"),
         (f"responses {PAIR} --decompose --coverage 0.9", "gives a table alone"),
-        (f"projections {PAIR} --response oil --shock rate", "--response names 'oil'"),
+        (f"projections {PAIR} --response oil --shock rate", "'oil'"),
         ("unit-root rate.csv --option trend=linear", "--option trend=linear is not valid"),
     ],
 )

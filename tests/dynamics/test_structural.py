@@ -192,6 +192,23 @@ def test_a_held_regime_responds_like_its_linear_var():
         )
 
 
+def test_a_hidden_change_of_mean_is_no_shock():
+    rng = np.random.default_rng(0)
+    y = plain.simulate(200, rng, TWO[[1, 1]]) + np.outer(np.arange(200) // 20 % 2, [8, 0])
+    model = sr.MarkovVAR(lags=1, random_state=0).fit(y)
+    assert_allclose(model.variance_decomposition(3), model.variance_decomposition(3, regime="low"))
+    with pytest.warns(sr.FitWarning, match="the same in every regime by construction"):
+        model.structural_responses(3)
+
+
+def test_names_may_be_tuples():
+    y = plain.simulate(100, np.random.default_rng(0)).set_axis([("a", "x"), ("a", "y")], axis=1)
+    model, name = sr.make_model("VAR", lags=1).fit(y), ("a", "y")
+    found = model.structural_responses(2, variable=name, cumulative=name).mean
+    assert_allclose(found.iloc[:, 1], model.girf(2, variable=name).mean.iloc[:, 1].cumsum())
+    assert_allclose(model.predict_density([1], variable=name).mean, model.predict([1]).iloc[:, 1])
+
+
 def test_a_band_finds_a_difference_that_is_there():
     model = sr.ThresholdVAR(**KNOWN).fit(plain.simulate(600, np.random.default_rng(0)))
     found = model.structural_responses(
@@ -237,6 +254,7 @@ def test_a_ragged_edge_is_drawn_given_the_other_series(known):
         ({"regime": "all", "hold_regime": True}, "needs a regime"),
         ({"cumulative": ["c"]}, "cumulative='c'"),
         ({"shock": []}, "shock="),
+        ({"shock": "a"}, "name the shock in variable"),
     ],
 )
 def test_a_wrong_request_is_named(options, message):

@@ -271,21 +271,39 @@ def _multiply(H: np.ndarray, v: np.ndarray, out: np.ndarray) -> float:
     return form
 
 
+@lean_helper
+def _project(held: np.ndarray, v: np.ndarray) -> None:
+    for row in range(len(held)):
+        share = 0.0
+        for a in range(len(v)):
+            share += held[row, a] * v[a]
+        for a in range(len(v)):
+            v[a] -= share * held[row, a]
+
+
 @kernel
 def descend(
-    model: Model, x: np.ndarray, H: np.ndarray, tolerance: float, most: int, work: Work
+    model: Model,
+    x: np.ndarray,
+    H: np.ndarray,
+    held: np.ndarray,
+    tolerance: float,
+    most: int,
+    work: Work,
 ) -> tuple[float, float, np.ndarray]:
     """BFGS from the free parameters ``x`` and the inverse Hessian ``H``, which both move on.
 
-    Directions in which ``H`` is zero stay fixed. Returns the value, twice the gain that another
-    step promises, and the natural parameters.
+    It does not move along the orthonormal rows of ``held``. Returns the value, twice the gain that
+    another step promises, and the natural parameters.
     """
     size = len(x)
     g, new, step, trial = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     p, bent = np.zeros(size), np.zeros(size)
     value, promised = _of_free(model, x, g, p, work), np.inf
     for _ in range(most):
+        _project(held, g)
         promised, length = _multiply(H, g, step), 1.0
+        _project(held, step)
         if not promised > tolerance:
             break
         while length > 1e-9:
@@ -300,6 +318,7 @@ def descend(
         if length <= 1e-9:
             break
         value, curvature = reached, 0.0
+        _project(held, new)
         for a in range(size):
             step[a], x[a], g[a], new[a] = -length * step[a], trial[a], new[a], new[a] - g[a]
             curvature += step[a] * new[a]

@@ -52,8 +52,8 @@ def _transition(function: int, gap: Lanes, smoothness: float) -> Lanes:
 
 
 @lean_inline
-def _blended(model: Model, w: Pointer, noise: Pointer, L: Pointer, e: Pointer) -> None:
-    """One group's errors, through Cholesky's factor of its blended covariance matrix."""
+def _add_blended(model: Model, w: Pointer, noise: Pointer, L: Pointer, y: Pointer) -> None:
+    """Add one group's errors, through Cholesky's factor of its blended covariance matrix."""
     R, k, _ = model.covariances.shape
     for i in range(k):
         error = broadcast(0.0)
@@ -65,7 +65,7 @@ def _blended(model: Model, w: Pointer, noise: Pointer, L: Pointer, e: Pointer) -
                 value -= L[i * k + h] * L[j * k + h]
             L[i * k + j] = value = sqrt(maximum(value, 1e-300)) if i == j else value / L[j * k + j]
             error += value * load(noise, j * BLOCK)
-        e[_GROUPS * model.order[i]] = error
+        y[_GROUPS * model.order[i]] += error
 
 
 @lean_inline
@@ -78,40 +78,42 @@ def _step(
     """
     (R, k, size), (mean, w, L) = model.slopes.shape, work
     slopes, past = pointer(model.slopes), advance(y, -_GROUPS * size)
-    for q in range(_GROUPS):
-        value = broadcast(z)
-        for term in range(len(model.back)):
-            value += model.weights[term] * y[q - _GROUPS * model.back[term]]
-        above = broadcast(1.0)
-        for r in range(1, R):
-            higher = _transition(model.function, value - model.thresholds[r - 1], model.smoothness)
-            w[_GROUPS * (r - 1) + q], above = above - higher, higher
-        w[_GROUPS * (R - 1) + q] = above
+    z0 = z1 = z2 = z3 = broadcast(z)
+    for term in range(len(model.back)):
+        c, x = pointer(model.weights)[term], advance(y, -_GROUPS * pointer(model.back)[term])
+        z0, z1, z2, z3 = z0 + c * x[0], z1 + c * x[1], z2 + c * x[2], z3 + c * x[3]
+    w[0] = w[1] = w[2] = w[3] = 1.0
+    for r in range(1, R):
+        c, u = pointer(model.thresholds)[r - 1], advance(w, _GROUPS * r)
+        u[0], u[1], u[2], u[3] = z0 - c, z1 - c, z2 - c, z3 - c
+        for q in range(_GROUPS):
+            u[q] = _transition(model.function, u[q], model.smoothness)
+            u[q - _GROUPS] -= u[q]
     for i in range(k):
         m0 = m1 = m2 = m3 = broadcast(0.0)
-        for r in range(R):
+        # Two regimes share each load. One that is left over is paired with itself, without weight.
+        for r in range(0, R, 2):
+            s = min(r + 1, R - 1)
             a0 = a1 = a2 = a3 = broadcast(constants[r * k + i])
-            own, weight = advance(slopes, (r * k + i) * size), advance(w, _GROUPS * r)
+            b0 = b1 = b2 = b3 = broadcast(constants[s * k + i])
+            first, second = advance(slopes, (r * k + i) * size), advance(slopes, (s * k + i) * size)
             for j in range(size):
-                slope, x = own[j], advance(past, _GROUPS * j)
-                a0, a1 = a0 + slope * x[0], a1 + slope * x[1]
-                a2, a3 = a2 + slope * x[2], a3 + slope * x[3]
-            m0, m1 = m0 + weight[0] * a0, m1 + weight[1] * a1
-            m2, m3 = m2 + weight[2] * a2, m3 + weight[3] * a3
-        out = advance(mean, _GROUPS * i)
+                a, b, x = first[j], second[j], advance(past, _GROUPS * j)
+                a0, a1, a2, a3 = a0 + a * x[0], a1 + a * x[1], a2 + a * x[2], a3 + a * x[3]
+                b0, b1, b2, b3 = b0 + b * x[0], b1 + b * x[1], b2 + b * x[2], b3 + b * x[3]
+            u = advance(w, _GROUPS * r)
+            m0, m1, m2, m3 = m0 + u[0] * a0, m1 + u[1] * a1, m2 + u[2] * a2, m3 + u[3] * a3
+            if s > r:
+                m0, m1, m2, m3 = m0 + u[4] * b0, m1 + u[5] * b1, m2 + u[6] * b2, m3 + u[7] * b3
+        out, now = advance(mean, _GROUPS * i), advance(y, _GROUPS * i)
         out[0], out[1], out[2], out[3] = m0, m1, m2, m3
-    if len(model.covariances):
-        for q in range(_GROUPS):
-            _blended(model, advance(w, q), advance(noise, WIDTH * q), L, advance(y, q))
-        for entry in range(_GROUPS * k):
-            y[entry] += mean[entry]
-        return
-    for i in range(k):
-        for q in range(_GROUPS):
-            value = mean[_GROUPS * i + q]
-            for r in range(R):
-                value += w[_GROUPS * r + q] * load(noise, (r * k + i) * BLOCK + WIDTH * q)
-            y[_GROUPS * i + q] = value
+        for r in range(0 if len(model.covariances) else R):
+            u, e = advance(w, _GROUPS * r), advance(noise, (r * k + i) * BLOCK)
+            m0, m1 = m0 + u[0] * load(e, 0), m1 + u[1] * load(e, WIDTH)
+            m2, m3 = m2 + u[2] * load(e, 2 * WIDTH), m3 + u[3] * load(e, 3 * WIDTH)
+        now[0], now[1], now[2], now[3] = m0, m1, m2, m3
+    for q in range(_GROUPS if len(model.covariances) else 0):
+        _add_blended(model, advance(w, q), advance(noise, WIDTH * q), L, advance(y, q))
 
 
 @kernel
@@ -155,7 +157,7 @@ def respond(
     constants: np.ndarray,
     z: np.ndarray,
     noise: np.ndarray,
-    first: np.ndarray,
+    shocks: np.ndarray,
     impacts: np.ndarray,
     readers: np.ndarray,
     sizes: np.ndarray,
@@ -163,9 +165,11 @@ def respond(
     """The mean responses, ``(cases, histories, H, k)``.
 
     ``constants`` and ``z`` cover the sample and the periods after it. A case moves the first period
-    along its ``impacts``, until what its ``readers`` read from the ``first`` shocks has its size.
+    along its ``impacts``, until what its ``readers`` read from the ``shocks`` has its size.
+    If those and their ``noise`` have periods to spare, each history starts further along them.
     """
-    (cases, count, k), (blocks, H, R, _, _) = impacts.shape, noise.shape
+    (cases, count, k), (blocks, rows, R, _, _) = impacts.shape, noise.shape
+    H = len(z) - len(series)
     row, out = _GROUPS * k, np.zeros((cases, count, H, k))
     memory = workspace(row * (reach + H + 2) + _GROUPS * R + k * k + (cases + 1) * H * k)
     mean = as_lanes(pointer(memory))
@@ -173,7 +177,7 @@ def respond(
     unshocked, sums = advance(L, k * k), advance(L, k * k + row)
     y = advance(sums, (cases + 1) * H * k + row * reach)
     for history in range(count):
-        start = starts[history]
+        start, skipped = starts[history], history % (rows - H + 1)
         for entry in range(row * reach):
             y[entry - row * reach] = series[start - reach + entry // row, entry // _GROUPS % k]
         for entry in range((cases + 1) * H * k):
@@ -184,7 +188,10 @@ def respond(
                 for q in range(_GROUPS if case >= 0 else 0):
                     move = broadcast(sizes[case, history])
                     for j in range(k):
-                        shock = load(pointer(first), (j * blocks + block) * BLOCK + WIDTH * q)
+                        shock = load(
+                            pointer(shocks),
+                            ((skipped * k + j) * blocks + block) * BLOCK + WIDTH * q,
+                        )
                         move -= readers[case, history, j] * shock
                     for i in range(k):
                         entry = _GROUPS * i + q
@@ -192,7 +199,9 @@ def respond(
                 for h in range(H):
                     if h or case < 0:
                         given = advance(pointer(constants), (start + h) * R * k)
-                        errors = advance(pointer(noise), (block * H + h) * R * k * BLOCK)
+                        errors = advance(
+                            pointer(noise), (block * rows + skipped + h) * R * k * BLOCK
+                        )
                         _step(model, advance(y, row * h), given, z[start + h], errors, (mean, w, L))
                     # Means leave out the last period's noise, except where it is the shock.
                     for i in range(k):

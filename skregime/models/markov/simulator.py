@@ -156,7 +156,7 @@ class MarkovSimulator(Simulator):
                 means = run.state_means(history, filled(np.vstack([self.sample.X, X[:1]]))[-1])
                 factor = self._factor(chances[None], means.T[None])[0]
             impacts = chances.reshape(k, -1).sum(axis=1)[:, None] * own
-            if scheme is None or scheme.impact is None:
+            if scheme is None or (scheme.impact is None and not scheme.within):
                 factor = factor if scheme is None else scheme.impacts(factor)
                 impacts *= factor[which, which] / impacts[:, which].sum()
         response = mean_response(

@@ -17,6 +17,8 @@ from skregime.regression.problem import Regression
 
 # The first grid reaches this many standard errors to each side, and has this many points.
 _REACH, _POINTS = 6.0, 241
+# With more directions than this to search, each has a third of the points and of the valleys.
+_FEW = 2
 # Each of its best valleys is then searched on finer grids.
 _VALLEYS, _FINER, _ZOOMS, _ROUNDS = 5, 21, 2, 4
 
@@ -103,7 +105,7 @@ class Johansen:
         )
         rows, criterion = rows_per_regime(settings, system.m + 1, system.k), criterion_of(settings)
         centred = (self.levels - self.levels.mean(axis=0)) @ self.vectors
-        failures: list[ValueError] = []
+        failures, share = list[ValueError](), 1 if system.k - 1 <= _FEW else 3
 
         def value(steps: np.ndarray, most: int) -> float:
             mix = np.append(1.0, self.standard_error * steps)
@@ -130,7 +132,10 @@ class Johansen:
                 steps, width = steps + offsets[values.argmin()] * unit, 2 * width / (_FINER - 1)
             return values.min(), steps
 
-        steps, grid = np.zeros(system.k - 1), np.linspace(-_REACH, _REACH, 25 if rough else _POINTS)
+        steps, grid = (
+            np.zeros(system.k - 1),
+            np.linspace(-_REACH, _REACH, 25 if rough else _POINTS // share + (share > 1)),
+        )
         lowest = value(steps, 4 * ROUGH)
         for _ in range(1 if rough or system.k < 3 else _ROUNDS):
             before = lowest
@@ -140,7 +145,9 @@ class Johansen:
                 floors = np.flatnonzero(
                     (values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:])
                 )
-                for floor in floors[values[floors + 1].argsort()[: 1 if rough else _VALLEYS]]:
+                for floor in floors[
+                    values[floors + 1].argsort()[: 1 if rough else _VALLEYS // share]
+                ]:
                     found = values[floor + 1], base + grid[floor] * unit
                     found = found if rough else refined(found[1], unit, grid[1] - grid[0])
                     lowest, steps = found if found[0] < lowest else (lowest, steps)

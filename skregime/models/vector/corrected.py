@@ -174,13 +174,26 @@ class ThresholdVECM(SharpSystem):
         return pd.Series(vector, self._data.columns, name="cointegration", copy=True)
 
     def linearity_test(
-        self, *, n_boot: int = 999, n_jobs: int | None = None, random_state: Seed = None
+        self,
+        *,
+        multipliers: str = "signs",
+        n_boot: int = 999,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
     ) -> TestResult:
         """Hansen and Seo's (2002) sup-LM test of linear against threshold adjustment.
 
         It takes the series as cointegrated, with the given vector or else Johansen's, and allows
         for heteroskedasticity. With ``lags="auto"``, the lags are those that the criterion gives
-        the linear model. The seed of the bootstrap defaults to the estimator's.
+        the linear model.
+
+        Parameters
+        ----------
+        multipliers : {"signs", "normal"}
+            Of the residuals in the bootstrap. The second is the paper's, which rejects too often
+            in a few hundred observations.
+        n_boot, n_jobs, random_state
+            For the bootstrap. The seed defaults to the estimator's.
 
         Returns
         -------
@@ -188,12 +201,13 @@ class ThresholdVECM(SharpSystem):
             ``details`` has the ``"threshold"`` that rejects most strongly, a ``"table"`` of the
             statistic at each, and the ``"cointegration"`` vector.
         """
+        check_choice("multipliers", multipliers, ("signs", "normal"))
         spec, sample = self._linear(), self._data
         if self.cointegration is None:
             spec = with_vector(spec, Johansen(spec, sample, spec.regression(sample)).vector())
         found = linearity.Alternatives.of(spec, [spec.indicator], sample)
         bootstrap = Bootstrap(n_boot, self._seed_from(random_state), n_jobs)
-        return linearity.hansen_seo(found, self.trim, bootstrap)
+        return linearity.hansen_seo(found, self.trim, multipliers == "normal", bootstrap)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

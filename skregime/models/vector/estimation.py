@@ -42,6 +42,10 @@ def _sources(transition: Any, sample: Sample) -> list[Indicator]:
     units = np.eye(len(series))
     if transition is None:
         return [Indicator(str(name), unit) for name, unit in zip(series, units, strict=True)]
+    if isinstance(transition, pd.Series | np.ndarray) and len(transition) > len(series):
+        raise ValueError(
+            "transition takes a name. Pass those values as a column of X, and name it."
+        )
     if isinstance(transition, list):
         transition = {
             name: 1 / len(transition) for name in transition if isinstance(name, Hashable)
@@ -78,7 +82,12 @@ def indicators(model: Any, sample: Sample) -> list[Indicator]:
     for source in _sources(model.transition, sample):
         own = source.column < 0
         delays = list(range(1, _AUTO_DELAYS + 1)) if own else [0]
-        delays = delays if is_word(model.delay, "auto") else listed_delays(model.delay, int(own))
+        delays = delays if is_word(model.delay, "auto") else listed_delays(model.delay, 0)
+        if own and not delays[0]:
+            raise ValueError(
+                "delay=0 is for a column of X only: a series cannot set the regime that explains "
+                "it. Give a delay of 1 or more."
+            )
         found += [replace(source, delay=delay, window=int(model.window or 1)) for delay in delays]
     return found
 

@@ -10,13 +10,34 @@ from skregime.inference.covariance import newey_west_lags, sandwich, score_produ
 from skregime.kernels.vector.likelihood import SHAPES
 from skregime.models.vector.cointegration import Johansen
 from skregime.models.vector.smooth import Likelihood
-from skregime.models.vector.solution import singular_regimes
+from skregime.models.vector.solution import normal_equations, singular_regimes
 from skregime.models.vector.specification import Settings, VectorFit
-from skregime.models.vector.system import System
+from skregime.models.vector.system import System, standardised
+
+#: Some parameters' names, their covariance matrix, and any doubts.
+Found = tuple[list[str], np.ndarray, list[Doubt]]
 
 
 def _outer(scores: np.ndarray, cov_type: str, periods: np.ndarray) -> np.ndarray:
     return score_products(scores, newey_west_lags(len(scores)) * (cov_type == "hac"), periods)
+
+
+def _sandwich(
+    names: list[str],
+    information: np.ndarray,
+    free: np.ndarray,
+    outer: np.ndarray | None,
+    shrunk: bool,
+) -> tuple[np.ndarray, list[Doubt]]:
+    """Beside a strong prior, what the data determines would pass for a flat direction."""
+    block = np.ix_(free, free)
+    if not shrunk or not np.linalg.eigvalsh(information[block])[0] > 1e-8:
+        return sandwich(names, information, free, outer)
+    matrix, inverse = np.full(information.shape, np.nan), np.linalg.inv(information[block])
+    matrix[block] = (
+        inverse if outer is None else inverse + inverse @ (outer - information)[block] @ inverse
+    )
+    return matrix, []
 
 
 def _covariance_map(system: System, count: int) -> np.ndarray:
@@ -31,17 +52,21 @@ def covariance(
 ) -> tuple[np.ndarray, list[Doubt]]:
     """Sharp thresholds, and a cointegrating vector that is searched with them, have none."""
     fit, names = estimate.state, estimate.names
-    system = System(fit.specification, fit.regression)
     method = _of_likelihood if fit.iterated else _of_least_squares
-    own, matrix, doubts = method(estimate, system, settings, cov_type)
+    own, matrix, doubts = (
+        cov_type == "classical" and _of_separate_regressions(estimate)
+    ) or method(estimate, System(fit.specification, fit.regression), settings, cov_type)
     result, numbers = np.full((len(names),) * 2, np.nan), {name: i for i, name in enumerate(names)}
     kept = np.array([name in numbers for name in own])
     places = np.array([numbers[name] for name in own if name in numbers])
     result[places[:, None], places] = matrix[kept][:, kept]
     if settings.search_cointegration and fit.specification.n_regimes == 1:
-        vector, known = slice(len(names) + 1 - system.k, None), np.isfinite(result.diagonal())
+        vector, known = (
+            slice(len(names) + 1 - len(sample.columns), None),
+            np.isfinite(result.diagonal()),
+        )
         result[vector, known] = result[known, vector] = 0.0
-        result[vector, vector] = Johansen(fit.specification, sample, system.data).covariance()
+        result[vector, vector] = Johansen(fit.specification, sample, fit.regression).covariance()
     lost = ~estimate.free
     result[lost], result[:, lost] = np.nan, np.nan
     if fit.switch.smooth and "threshold" in numbers:
@@ -65,9 +90,42 @@ def _in_data_units(matrix: np.ndarray, change: np.ndarray, size: int) -> np.ndar
     return matrix
 
 
+def _of_moments(covariance: np.ndarray, count: float) -> np.ndarray:
+    """Of the lower triangle of a covariance matrix that comes from normal errors."""
+    i, j = np.nonzero(np.tri(len(covariance)))
+    rows, columns = covariance[i], covariance[j]
+    return (rows[:, i] * columns[:, j] + rows[:, j] * columns[:, i]) / count
+
+
+def _of_separate_regressions(estimate: Estimate[VectorFit]) -> Found | None:
+    """A shortcut where each regime is an ordinary regression of full rank."""
+    fit = estimate.state
+    if fit.switch.smooth or fit.iterated or any(fit.strengths):
+        return None
+    data, lead, blocks = fit.regression, int(fit.specification.intercept), []
+    for regime, weights in enumerate(fit.switch.weights(data.z).T):
+        X = data.X[weights > 0]
+        X[:, lead:], centre, scale = standardised(X[:, lead:], bool(lead))
+        roots, vectors = np.linalg.eigh(X.T @ X)
+        if roots[0] < 1e-7 * len(X):
+            return None
+        vectors[lead:] /= scale[:, None]
+        vectors[:lead] -= centre @ vectors[lead:]
+        own = fit.covariances[regime % len(fit.covariances)]
+        product = own[:, None, :, None] * (vectors / roots @ vectors.T)[:, None]
+        blocks.append(product.reshape(len(own) * len(roots), -1))
+    counts = fit.sizes if len(fit.covariances) > 1 else [len(data.y)]
+    blocks += map(_of_moments, fit.covariances, counts)
+    ends = np.cumsum([0, *map(len, blocks)])
+    matrix = np.zeros((ends[-1], ends[-1]))
+    for block, first, stop in zip(blocks, ends, ends[1:], strict=False):
+        matrix[first:stop, first:stop] = block
+    return estimate.names[: ends[-1]], matrix, []
+
+
 def _of_least_squares(
     estimate: Estimate[VectorFit], system: System, settings: Settings, cov_type: str
-) -> tuple[list[str], np.ndarray, list[Doubt]]:
+) -> Found:
     """A sandwich for the coefficients and the transition, and one for each covariance matrix."""
     fit, data, (n, k) = estimate.state, system.data, system.U.shape
     switch, R, V = fit.switch, len(fit.coefficients), len(fit.covariances)
@@ -101,12 +159,14 @@ def _of_least_squares(
         spread = (np.tensordot(shares.T, covariances, 1) if V > 1 else covariances[0]) @ weighted
         outer = weighted.reshape(n * k, -1).T @ spread.reshape(n * k, -1)
     else:
-        factor = n / max(n - (R * system.m) * (fit.strengths[1] == 0), 1)
+        factor = n / max(n - normal_equations(system, weights, fit.strengths)[1].sum(), 1)
         outer = factor * _outer((errors[:, None] @ weighted)[:, 0], cov_type, data.periods)
-    matrix, doubts = sandwich(names, information + prior, np.array(free), outer + prior)
+    matrix, doubts = _sandwich(
+        names, information + prior, np.array(free), outer + prior, any(fit.strengths)
+    )
     (i, j), blocks = np.tril_indices(k), []
     for share, own in zip(shares, covariances, strict=True):
-        block = (own[i][:, i] * own[j][:, j] + own[i][:, j] * own[j][:, i]) / share.sum()
+        block = _of_moments(own, share.sum())
         if cov_type != "classical":
             scores = share[:, None] * (errors[:, i] * errors[:, j] - own[i, j]) / share.sum()
             block = _outer(scores, cov_type, data.periods)
@@ -120,7 +180,7 @@ def _of_least_squares(
 
 def _of_likelihood(
     estimate: Estimate[VectorFit], system: System, settings: Settings, cov_type: str
-) -> tuple[list[str], np.ndarray, list[Doubt]]:
+) -> Found:
     """From the Hessian, by differences of the exact gradient; under shrinkage, the posterior's."""
     fit, data, switch = estimate.state, system.data, estimate.state.switch
     R, limits = len(fit.coefficients), np.zeros((SHAPES, 2))
@@ -166,7 +226,9 @@ def _of_likelihood(
     basis = block_diag(own, np.eye(len(p) - size))
     loose = [name for name in names[:size] if name not in estimate.held] + names[size:]
     inner = None if cov_type == "classical" else basis.T @ outer @ basis
-    matrix, doubts = sandwich(loose, basis.T @ hessian @ basis, free[len(held) :], inner)
+    matrix, doubts = _sandwich(
+        loose, basis.T @ hessian @ basis, free[len(held) :], inner, any(fit.strengths)
+    )
     units = [model.power * switch.smoothness if R > 1 else 0.0, model.scale, np.exp(shapes[2])]
     change = block_diag(system.coefficient_map(R), _covariance_map(system, model.V), np.diag(units))
     missing = np.abs(basis) @ np.isnan(matrix.diagonal()) > 0.01

@@ -68,30 +68,34 @@ def _residuals(Q: np.ndarray, E: np.ndarray) -> np.ndarray:
     return (flat - Q @ (Q.T @ flat)).reshape(E.shape)
 
 
+def _normal(U: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return rng.standard_normal((*U.shape, LANES))
+
+
+def _signs(U: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return U[..., None] * (1.0 - 2 * rng.integers(2, size=(len(U), 1, LANES), dtype=np.int8))
+
+
+def _multiples(U: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return U[..., None] * rng.standard_normal((len(U), 1, LANES))
+
+
 def _draws(
-    statistics: Statistics,
-    Q: np.ndarray,
-    U: np.ndarray,
-    robust: bool,
-    rng: np.random.Generator,
-    count: int,
+    statistics: Statistics, Q: np.ndarray, errors: Callable, rng: np.random.Generator, count: int
 ) -> np.ndarray:
-    if not robust:
-        E = rng.standard_normal((*U.shape, LANES))
-    else:
-        E = U[..., None] * (1.0 - 2 * rng.integers(2, size=(len(U), 1, LANES), dtype=np.int8))
-    return statistics(_residuals(Q, E)).max(axis=0)[:count]
+    return statistics(_residuals(Q, errors(rng))).max(axis=0)[:count]
 
 
 def _bootstrapped(
-    statistics: Statistics, Q: np.ndarray, U: np.ndarray, robust: bool, bootstrap: Bootstrap
+    statistics: Statistics, Q: np.ndarray, U: np.ndarray, scheme: Callable, bootstrap: Bootstrap
 ) -> tuple[np.ndarray, np.ndarray]:
     """The statistics of the residuals ``U`` on the basis ``Q``, and the draws of their largest."""
     observed = statistics(U[..., None].repeat(LANES, axis=2))[:, 0]
-    # A row with much leverage has a residual that understates its error (Cribari-Neto 2004).
-    leverage = (Q * Q).sum(axis=1, keepdims=True)
-    U = U / (1 - np.minimum(leverage, 0.5)) ** np.minimum(leverage / leverage.mean() / 2, 2)
-    return observed, bootstrap.run_together(partial(_draws, statistics, Q, U, robust), LANES)
+    if scheme is _signs:  # Much leverage makes a residual understate its error (Cribari-Neto 2004).
+        leverage = (Q * Q).sum(axis=1, keepdims=True)
+        U = U / (1 - np.minimum(leverage, 0.5)) ** np.minimum(leverage / leverage.mean() / 2, 2)
+    draw = partial(_draws, statistics, Q, partial(scheme, U))
+    return observed, bootstrap.run_together(draw, LANES)
 
 
 def _cross_products(E: np.ndarray) -> np.ndarray:
@@ -111,7 +115,9 @@ def sup_ratio(found: Alternatives, trim: float, robust: bool, bootstrap: Bootstr
     system, Q = found.system, found.basis
     cuts = [Cuts.of(data, system.m + 1, trim, 2) for data in found.regressions]
     statistics = partial(_ratios, [(Q, one.order, one.counts) for one in cuts])
-    observed, draws = _bootstrapped(statistics, Q, system.U, robust, bootstrap)
+    observed, draws = _bootstrapped(
+        statistics, Q, system.U, _signs if robust else _normal, bootstrap
+    )
     details = found.details(int(observed.argmax()), statistic=observed)
     return bootstrap.test(
         "sup-LR" + ", wild bootstrap" * robust, observed.max(), draws, _LINEAR, **details
@@ -137,22 +143,25 @@ def third_regime(
         raise ValueError(f"Neither regime can be split again with trim={trim:g}. Lower trim.")
     Q = np.hstack(bases)
     observed, draws = _bootstrapped(
-        partial(_ratios, searches), Q, _residuals(Q, system.U), robust, bootstrap
+        partial(_ratios, searches),
+        Q,
+        _residuals(Q, system.U),
+        _signs if robust else _normal,
+        bootstrap,
     )
     name, null = "sup-LR for a third regime", "the model has two regimes, not three"
     return bootstrap.test(name + ", wild bootstrap" * robust, observed.max(), draws, null)
 
 
-def hansen_seo(found: Alternatives, trim: float, bootstrap: Bootstrap) -> TestResult:
-    """Linear against threshold adjustment, by the robust sup-LM of Hansen and Seo (2002).
-
-    Their bootstrap has normal multipliers, with which it rejects too often. This has signs.
-    """
+def hansen_seo(found: Alternatives, trim: float, normal: bool, bootstrap: Bootstrap) -> TestResult:
+    """Linear against threshold adjustment, by the robust sup-LM of Hansen and Seo (2002)."""
     system, Q = found.system, found.basis
     check_memory("The test", 4 * LANES * (system.m * system.k) ** 2, "Use fewer lags or series.")
     cuts = Cuts.of(found.regressions[0], system.m + 1, trim, 2)
     statistics = partial(robust_scores, Q, cuts.order, cuts.counts)
-    observed, draws = _bootstrapped(statistics, Q, system.U, True, bootstrap)
+    observed, draws = _bootstrapped(
+        statistics, Q, system.U, _multiples if normal else _signs, bootstrap
+    )
     table = pd.DataFrame(
         {"statistic": observed}, pd.Index(cuts.z[cuts.counts - 1], name="threshold")
     )
@@ -208,7 +217,7 @@ def taylor(found: Alternatives, order: int, bootstrap: Bootstrap | None) -> Test
         source = f"F({df[best]}, {df_resid[best]}) form"
         test = TestResult(name, float(statistics[best]), float(pvalues[best]), _LINEAR, source)
         return best_of(test, len(bases), "transition variables", **details)
-    observed, draws = _bootstrapped(partial(_comparable, bases, k), Q, system.U, True, bootstrap)
+    observed, draws = _bootstrapped(partial(_comparable, bases, k), Q, system.U, _signs, bootstrap)
     test = bootstrap.test(f"{name}, wild bootstrap", observed.max(), draws, _LINEAR, **details)
     spread = 2 / (9 * df[best])
     test.details["draws"] = df[best] * (draws * np.sqrt(spread) + 1 - spread) ** 3

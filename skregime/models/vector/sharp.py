@@ -82,10 +82,9 @@ class Cuts:
 
     def on_edge(self, chosen: list[int]) -> list[bool]:
         """Which of the thresholds at these places ``least`` keeps from moving either way."""
-        cuts = self.counts[chosen]
-        low, high = [0, *cuts[:-1]], [*cuts[1:], len(self.z)]
-        first = self.counts.searchsorted(np.add(low, self.least))
-        last = self.counts.searchsorted(np.subtract(high, self.least), "right") - 1
+        ends = np.array([0, *self.counts[chosen].tolist(), len(self.z)])
+        first = self.counts.searchsorted(ends[:-2] + self.least)
+        last = self.counts.searchsorted(ends[2:] - self.least, "right") - 1
         return (self.restricted & ((first == chosen) | (last == chosen))).tolist()
 
 

@@ -200,7 +200,7 @@ class VectorSimulator(Simulator):
         impacts, readers = (
             np.broadcast_to(one, shape).copy() for one in (every, directions(factors, every)[1])
         )
-        given = self._constants(X), z, self._noise(shocks), shocks[0].copy()
+        given = self._constants(X), z, self._noise(shocks), np.ascontiguousarray(shocks)
         found = kernels.respond(
             self.model, series, self.reach, starts, *given, impacts, readers, sizes.copy()
         )

@@ -13,7 +13,7 @@ from skregime.errors.noise import DF, LEAST_DF, MOST_DF, shape_doubts
 from skregime.kernels.vector import likelihood as kernels
 from skregime.kernels.vector.likelihood import FLOOR, SHAPES
 from skregime.models.vector.sharp import Cuts, check_given, rows_per_regime, stacked, strengths_for
-from skregime.models.vector.solution import Solution, normal_equations, solve
+from skregime.models.vector.solution import Solution, normal_equations, singular_regimes, solve
 from skregime.models.vector.specification import Settings, VectorSpecification, parameter_names
 from skregime.models.vector.system import System
 from skregime.regimes.functions import FUNCTIONS, Switch
@@ -31,6 +31,7 @@ class Point(NamedTuple):
     natural: np.ndarray
     free: np.ndarray
     inverse_hessian: np.ndarray
+    held: np.ndarray  # Orthonormal directions in which the free parameters may not move.
 
 
 class Likelihood:
@@ -50,7 +51,7 @@ class Likelihood:
     ) -> None:
         self.system, self.settings, self.R, self.limits = system, settings, n_regimes, limits
         self.V, k = n_regimes if settings.separate else 1, system.k
-        self.mean, self.scale = float(z.mean()), float(z.std()) or 1.0
+        self.z, self.mean, self.scale = z, float(z.mean()), float(z.std()) or 1.0
         self.power = 2 if settings.function == "exponential" else 1
         self.size, self.lower = n_regimes * system.m * k, np.tril_indices(k)
         penalty, centre = np.zeros((0, 0)), np.zeros((0, k))
@@ -99,6 +100,17 @@ class Likelihood:
             scale=self.scale,
         )
 
+    def is_spike(self, p: np.ndarray) -> bool:
+        """Whether a regime's covariance matrix rests on fitting a few observations exactly.
+
+        At an exponential transition's centre one is enough, and the likelihood has no maximum.
+        """
+        if self.V == 1 or not np.isfinite(p).all():
+            return self.V > 1
+        least = rows_per_regime(self.settings, self.system.m, self.system.k)
+        light = self.switch(p).weights(self.z).sum(axis=0).min() < least
+        return bool(light or (self.power == 2 and singular_regimes(self.covariances(p))[0][0]))
+
     def evaluate(self, p: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the penalised log-likelihood, and its gradient."""
         gradient = np.zeros(len(p))
@@ -122,7 +134,7 @@ class Likelihood:
         covariances, half = self.covariances(p), np.where(model.half > 0, model.half, np.inf)
         roots, weights = (
             self.roots(covariances),
-            self.switch(p).weights(self.mean + self.scale * model.z),
+            self.switch(p).weights(self.z),
         )
         angles = np.arcsin(np.clip((p[-SHAPES:] - model.middle) / half, -0.995, 0.995))
         x = np.concatenate([p[: self.size], self.triangles(roots), angles])
@@ -136,20 +148,23 @@ class Likelihood:
         sizes = np.trace(covariances, axis1=1, axis2=2) / (3 * k * counts)
         steps = np.array([0.3, 0.3 / max(np.exp(p[-3]), 1.0), 0.3]) / (half * np.cos(angles))
         rest = np.append(sizes.repeat(len(self.lower[0])), np.minimum(steps, 0.3) ** 2)
-        H = block_diag(by_mean, np.diag(rest))
+        H, rows = block_diag(by_mean, np.diag(rest)), np.zeros((0, len(x)))
         if held is not None:
             A, b = held
             x += np.linalg.lstsq(A, b - A @ x, rcond=None)[0]
             basis = null_space(np.vstack([A, np.eye(len(x))[H.diagonal() == 0]]))
             precision = np.linalg.inv(H + np.diag(H.diagonal() == 0))
             H = basis @ np.linalg.solve(basis.T @ precision @ basis, basis.T)
-        return Point(np.inf, np.inf, p, x, np.ascontiguousarray(H))
+            rows = np.linalg.qr(A.T)[0].T.copy()
+        return Point(np.inf, np.inf, p, x, np.ascontiguousarray(H), rows)
 
     def descend(self, point: Point, tolerance: float) -> Point:
         x, H = point.free.copy(), point.inverse_hessian.copy()
         most = (200 if tolerance == _LOOSE else 1000) + 2 * len(x)
-        value, promised, p = kernels.descend(self.model, x, H, tolerance, most, self.work)
-        return Point(value if value == value else np.inf, promised, p, x, H)
+        value, promised, p = kernels.descend(
+            self.model, x, H, point.held, tolerance, most, self.work
+        )
+        return Point(value if value == value else np.inf, promised, p, x, H, point.held)
 
 
 def _limits(settings: Settings, data: Regression, cuts: Cuts | None) -> np.ndarray:
@@ -214,12 +229,9 @@ def _search(model: Likelihood, held: tuple[np.ndarray, np.ndarray] | None, rough
     grid = smooth.Grid(model.settings.function, slopes, low, high, _ROUGH_PLACES * rough)
     shapes = np.column_stack([grid.slopes, grid.places, np.full(len(grid.places), tails)])
     points, values = model.completed(shapes, precisions)
-    least = rows_per_regime(model.settings, system.m, system.k)
 
     def rank(point: Point) -> tuple[bool, float]:
-        """A regime that fits a few observations exactly is no optimum worth having."""
-        sizes = model.switch(point.natural).weights(model.mean + model.scale * model.model.z).sum(0)
-        return bool(model.V > 1 and sizes.min() < least), point.value
+        return model.is_spike(point.natural), point.value
 
     chosen = [int(values.argmin())]
     if not rough:

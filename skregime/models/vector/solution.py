@@ -121,6 +121,7 @@ def conclude(solution: Solution, settings: Settings, careful: bool) -> Estimate[
     doubts = list(solution.doubts)
     if careful:
         doubts += [*_unidentified(solution), *_singular(solution), *_explosive(fit)]
+        doubts += _placing(solution)
     if not settings.likelihood and spec.n_regimes > 1 and fit.switch.estimated:
         doubts += _dominated(system)
     return Estimate(
@@ -200,7 +201,9 @@ def largest_roots(fit: VectorFit) -> np.ndarray:
 
 def _explosive(fit: VectorFit) -> list[Doubt]:
     doubts = []
-    for regime, root in zip(fit.switch.regime_names, largest_roots(fit), strict=True):
+    for regime, root, size in zip(
+        fit.switch.regime_names, largest_roots(fit), fit.sizes, strict=True
+    ):
         if root > 1 + 1e-6:
             what, unless = f"The {regime} regime", " unless the system soon leaves that regime"
             what, unless = ("The model", "") if regime == "all" else (what, unless)
@@ -208,7 +211,31 @@ def _explosive(fit: VectorFit) -> list[Doubt]:
                 f"{what} is explosive: its largest root is {root:.5g}. Distant forecasts and "
                 f"responses are unreliable{unless}."
             )
-            doubts.append(Doubt("explosive", message))
+            # Its rows cannot tell a root this close from a unit root.
+            doubts.append(
+                Doubt("explosive", message, quiet=bool((root - 1) * size < 1 and root < 1.005))
+            )
+    return doubts
+
+
+def _placing(solution: Solution) -> list[Doubt]:
+    """Of a threshold that ``trim`` holds back, and of one that the data hardly ever crosses."""
+    spec, doubts = solution.spec, []
+    if set(solution.on_bound) & set(solution.switch.threshold_names):
+        message = (
+            "A regime is as small as trim allows, and may only hold a few extreme periods. See "
+            "whether linearity_test() rejects, and whether a lower trim moves the threshold."
+        )
+        doubts.append(Doubt("bound", message, quiet=True))
+    changes = np.count_nonzero(np.diff(solution.weights.argmax(axis=1)))
+    own = spec.n_regimes > 1 and spec.indicator.column < 0
+    if own and solution.system.n >= 60 and 0 < changes <= spec.n_regimes + 1:
+        message = (
+            f"The regime changes in only {changes} of the periods, so {spec.indicator.name} marks "
+            "a break in time, and not a state that recurs. If that variable trends, use its "
+            "changes, or name another transition variable."
+        )
+        doubts.append(Doubt("identification", message))
     return doubts
 
 

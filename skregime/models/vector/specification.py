@@ -211,7 +211,7 @@ def parameter_names(spec: VectorSpecification, switch: Switch, settings: Setting
 
 
 def parameter_values(fit: VectorFit, settings: Settings) -> np.ndarray:
-    switch, (rows, columns) = fit.switch, np.tril_indices(fit.covariances.shape[1])
+    switch, (rows, columns) = fit.switch, np.nonzero(np.tri(fit.covariances.shape[1]))
     rest = [switch.smoothness] * switch.smooth + switch.thresholds.tolist() * switch.estimated
     rest += [fit.df] * len(settings.errors.shape_names)
     rest += fit.specification.indicator.weights[1:].tolist() * settings.search_cointegration

@@ -49,6 +49,7 @@ def cointegrated(n, rng, speeds=(-0.6, -0.1), threshold=-0.5, kind="normal", bet
     errors, y = draw_errors(n + 50, 2, rng, kind) @ [[1, 0.3], [0, 1]], np.zeros((n + 50, 2))
     for t in range(2, len(y)):
         w = y[t - 1] @ [1, -beta]
+        errors[t] *= 2 if kind == "switching" and w < 0 else 1
         y[t] = (
             y[t - 1] + [speeds[int(w > threshold)] * w, 0] + 0.2 * (y[t - 1] - y[t - 2]) + errors[t]
         )

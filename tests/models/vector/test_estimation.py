@@ -293,6 +293,27 @@ def test_shrinkage_forecasts_better_with_many_lags():
     assert (np.diff(losses) < 0).all()
 
 
+@pytest.mark.parametrize("options", [{}, {"variance": "regime"}, {"errors": "student"}])
+@doubted("is explosive", "Barely", "singular", "gross outlier")
+def test_the_other_parameters_belong_to_a_held_coefficient(macro, options):
+    model = sr.SmoothTransitionVAR(
+        **KNOWN | {"transition": "rate"}, objective="likelihood", **options
+    )
+    free = model.clone().fit(macro)
+    for name in free.params_.index[:24:3]:
+        held = model.set_params(fixed={name: 0.0}).fit(macro)
+        assert held.ssr_ == pytest.approx((held.residuals_**2).sum().sum(), rel=1e-9)
+        assert held.loglik_ < free.loglik_
+
+
+def test_a_prior_that_allows_no_regimes_gives_the_linear_standard_errors(macro):
+    model = sr.ThresholdVAR(
+        lags=1, transition="rate", delay=1, thresholds=5, shrinkage=(0, 1e8)
+    ).fit(macro)
+    linear = sr.make_model("VAR", lags=1).fit(macro)
+    assert_allclose(model.standard_errors_[:12], linear.standard_errors_[:12], rtol=0.01)
+
+
 def test_a_held_coefficient_is_a_restricted_regression():
     y = data(slope=3)
     model = sr.SmoothTransitionVAR(lags=1, n_regimes=1, fixed={"a:b.lag1": 0.0}).fit(y)
@@ -339,6 +360,19 @@ def test_refusals_name_their_cause(model, message):
         model.fit(data())
 
 
+@doubted("is explosive")
+def test_a_mean_that_a_few_paths_carry_warns():
+    B = np.array([[[0, 0.5, 0], [0, 0, 0.5]], [[0, 1.15, 0], [0, 0, 0.5]]])
+    y = data(B=B[[0, 0]], covariances=np.array([np.eye(2)] * 2))
+    model = plain.with_truth(sr.ThresholdVAR(**KNOWN).fit(y), B, np.eye(2)[None], [3.2])
+    model.predict([4])
+    with pytest.warns(sr.FitWarning, match="carry the mean"):
+        model.predict([22])
+    with pytest.warns(sr.FitWarning, match="carry the mean"):
+        model.structural_responses(22, history=y.index[5])
+
+
+@doubted("is explosive")
 def test_doubtful_fits_warn():
     y = data()
     floor = y.assign(b=y["b"].where(y["a"].shift() > -1.5, 0.0))
@@ -349,6 +383,8 @@ def test_doubtful_fits_warn():
         sr.ThresholdVAR(**KNOWN, thresholds=0.0).fit(
             data(B=B * [4, 1, 1], covariances=plain.SAME / 9, seed=1)
         )
+    with pytest.warns(sr.FitWarning, match="marks a break in time"):
+        sr.ThresholdVAR(**KNOWN).fit(y.assign(a=(y["a"] + 3).cumsum()))
     with pytest.warns(sr.FitWarning, match="may not be cointegrated"):
         sr.make_model("VECM").fit(
             plain.dated(np.random.default_rng(0).normal(size=(200, 2)).cumsum(axis=0))

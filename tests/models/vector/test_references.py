@@ -84,7 +84,7 @@ def test_hansen_and_seos_statistic(yields, lags, given, beta, on_grid, everywher
 
 def test_hansen_and_seos_bootstrap(yields):
     model = sr.ThresholdVECM(lags=1, n_regimes=1, trim=0.05).fit(yields)
-    test = model.linearity_test(n_boot=5000, random_state=0)
+    test = model.linearity_test(multipliers="normal", n_boot=5000, random_state=0)
     assert 0.035 < test.pvalue < 0.07
     assert np.quantile(test.details["draws"], 0.95) == pytest.approx(20.8, abs=0.6)
 
