@@ -18,10 +18,12 @@ DRAWS = 999
 FEW = 5
 
 
-def row(name, peer, ours, theirs, scale=1.0, repeat=5):
+def row(name, peer, ours, theirs, scale=1.0):
+    """The shortest of the same number of calls, taken in turns."""
     ours()
-    own, other = seconds(ours, repeat), scale * seconds(theirs, repeat if peer != "NumPy" else 1)
-    return [name, peer, 1000 * own, 1000 * other, other / own]
+    turns, repeat = (10, 4) if seconds(theirs, 1) < 0.2 else (2, 1)
+    own, other = np.min([[seconds(one, repeat) for one in (ours, theirs)] for _ in range(turns)], 0)
+    return [name, peer, 1000 * own, 1000 * scale * other, scale * other / own]
 
 
 def sharp_searches(yields):
@@ -229,8 +231,8 @@ def responses():
             )
         return numpy_responses(drawn, past, rng, 96)[0]
 
-    theirs = seconds(lambda: loop.append(numpy_responses(y, past, rng, 1024)), 1)
-    theirs += 10 * seconds(lambda: [refit() for _ in range(20)], 1)
+    theirs = seconds(lambda: loop.append(numpy_responses(y, past, rng, 1024)), 3)
+    theirs += seconds(lambda: [refit() for _ in range(200)], 3)
     low = loop[0][0][..., y[1:-1, 0] <= model.thresholds_[0]].mean(axis=3)
     np.testing.assert_allclose(ours().mean["low"], low.swapaxes(0, 1).reshape(21, -1), atol=0.03)
     one, two, peak = seconds(ours, 3), seconds(lambda: ours(2), 3), peak_megabytes(ours)[0]
@@ -254,7 +256,6 @@ def projections(fiscal):
         "tsecon",
         lambda: sr.local_projections(frame, **options),
         theirs,
-        repeat=20,
     )
 
 

@@ -212,13 +212,13 @@ def listed(study, *arguments):
     return list(study(*arguments).values())
 
 
-def by_kind(run, title, study):
+def by_kind(run, title, study, count):
     """Only a system has a variance that switches with one of its series."""
     kinds = list(KINDS)[: None if study is regime_tests else -1]
-    columns = [run(partial(listed, study, kind), 1000).mean(axis=0) for kind in kinds]
+    columns = [run(partial(listed, study, kind), count).mean(axis=0) for kind in kinds]
     rows = zip(study("normal", 0), np.transpose(columns), strict=True)
     rows = [[name, *shares(rates)] for name, rates in rows]
-    print_table(f"{title}, 1,000 samples", ["", *map(KINDS.get, kinds)], rows)
+    print_table(f"{title}, {count:,} samples", ["", *map(KINDS.get, kinds)], rows)
 
 
 def main(arguments=None):
@@ -229,10 +229,10 @@ def main(arguments=None):
     run = partial(repeat, n_jobs=options.jobs)
     warnings.simplefilter("ignore")
     if options.only in (None, "regimes"):
-        by_kind(run, "Rejections at 5%", regime_tests)
+        by_kind(run, "Rejections at 5%", regime_tests, 1000)
     if options.only in (None, "others"):
-        by_kind(run, "Rejections at 5%", other_tests)
-        by_kind(run, "Coverage of 90% bands at horizon 8", projection_bands)
+        by_kind(run, "Rejections at 5%", other_tests, 2000)
+        by_kind(run, "Coverage of 90% bands at horizon 8", projection_bands, 1000)
     if options.only in (None, "intervals"):
         rates = shares(run(partial(listed, intervals), 500).mean(axis=0))
         rows = list(zip(intervals(0), rates, strict=True))

@@ -27,7 +27,7 @@ from skregime.dynamics.responses import Experiment, Responses, respond
 from skregime.inference.bootstrap import Bootstrap
 
 # Each draw of a band simulates about this many paths over all histories together.
-_BAND_PATHS, _STAGGER = 20_000, 31
+_BAND_PATHS, _STAGGER = 20_000, 15
 Redraw = Callable[[np.random.Generator], Simulator]
 
 

@@ -69,6 +69,33 @@ def _add_blended(model: Model, w: Pointer, noise: Pointer, L: Pointer, y: Pointe
 
 
 @lean_inline
+def _pick(high: Lanes, first: Lanes, second: Lanes) -> Lanes:
+    return if_less(0.5, high, second, first)
+
+
+@lean_inline
+def _either(
+    model: Model, y: Pointer, constants: Pointer, noise: Pointer, mean: Pointer, high: Pointer
+) -> None:
+    """The rest of a step for two sharp regimes. Picking each slope halves the products."""
+    _, k, size = model.slopes.shape
+    u0, u1, u2, u3, past = high[0], high[1], high[2], high[3], advance(y, -_GROUPS * size)
+    for i in range(k):
+        a, b = constants[i], constants[k + i]
+        m0, m1, m2, m3 = _pick(u0, a, b), _pick(u1, a, b), _pick(u2, a, b), _pick(u3, a, b)
+        own = advance(pointer(model.slopes), i * size)
+        for j in range(size):
+            a, b, x = own[j], own[k * size + j], advance(past, _GROUPS * j)
+            m0, m1 = m0 + _pick(u0, a, b) * x[0], m1 + _pick(u1, a, b) * x[1]
+            m2, m3 = m2 + _pick(u2, a, b) * x[2], m3 + _pick(u3, a, b) * x[3]
+        out, e = advance(mean, _GROUPS * i), advance(noise, i * BLOCK)
+        out[0], out[1], out[2], out[3] = m0, m1, m2, m3
+        for q in range(_GROUPS):
+            error = _pick(high[q], load(e, WIDTH * q), load(e, k * BLOCK + WIDTH * q))
+            y[_GROUPS * i + q] = out[q] + error
+
+
+@lean_inline
 def _step(
     model: Model, y: Pointer, constants: Pointer, z: float, noise: Pointer, work: Any
 ) -> None:
@@ -89,6 +116,9 @@ def _step(
         for q in range(_GROUPS):
             u[q] = _transition(model.function, u[q], model.smoothness)
             u[q - _GROUPS] -= u[q]
+    if R == 2 and model.function == SHARP and not len(model.covariances):
+        _either(model, y, constants, noise, mean, advance(w, _GROUPS))
+        return
     for i in range(k):
         m0 = m1 = m2 = m3 = broadcast(0.0)
         # Two regimes share each load. One that is left over is paired with itself, without weight.

@@ -35,7 +35,8 @@ class VectorSimulator(Simulator):
         self.external = spec.n_regimes > 1 and spec.indicator.column >= 0
         self.own = spec.n_regimes > 1 and not self.external
         self.order = np.argsort(spec.series, kind="stable")
-        self.unobserved = self._unobserved()
+        self._complete = not np.isnan(sample.y.sum() + sample.X.sum())
+        self.unobserved = 0 if self._complete else self._unobserved()
         # A closed form has no place for values that are known in a gap.
         ragged = not np.isnan(sample.y[len(sample) - self.unobserved :]).all()
         self.linear, self.timeless = not (self.own or ragged), spec.n_regimes == 1
@@ -86,6 +87,8 @@ class VectorSimulator(Simulator):
         return self.spec.design(self.sample)
 
     def predictable(self) -> np.ndarray:
+        if self._complete:
+            return np.arange(len(self.sample)) >= self.spec.reach
         return np.isfinite(self._design[0].sum(axis=1) + self._weights[:, 0])
 
     def one_step(self) -> OneStep:
@@ -145,7 +148,8 @@ class VectorSimulator(Simulator):
             shocks = np.concatenate([shocks, np.zeros((H, k, -count % BLOCK))], axis=2)
         R = self.spec.n_regimes
         factors = np.tile(np.eye(k), (R, 1, 1)) if self.blends else self._regime_factors
-        return factors @ shocks.reshape(H, 1, k, -1, BLOCK).transpose(3, 0, 1, 2, 4).copy()
+        errors = (factors.reshape(-1, k) @ shocks).reshape(H, R, k, -1, BLOCK)
+        return np.ascontiguousarray(np.moveaxis(errors, 3, 0))
 
     @cached_property
     def _regime_factors(self) -> np.ndarray:
