@@ -129,7 +129,7 @@ SECOND = (
 
 
 @pytest.mark.filterwarnings("ignore::skregime.DataWarning")
-@doubted("gross outlier", "singular", "Barely", "as sharp as")
+@doubted("gross outlier", "singular", "Barely", "as sharp as", "marks a break")
 @pytest.mark.parametrize(
     ("function", "transition", "threshold", "slope", "df", "expected"),
     [
