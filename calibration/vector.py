@@ -90,7 +90,10 @@ def projection_data(rng, kind):
     x, own, other = plain.draw_errors(250, 3, rng, kind).T
     y, g = lfilter([1], [1, -0.8], x + own), lfilter([1], [1, -0.8], x + 0.3 * own + 0.3 * other)
     frame = plain.dated(np.column_stack([y, g, x]), "ygx")
-    return frame, lfilter([1], [1, -0.9], rng.standard_normal(250)) > 0.5
+    while True:
+        state = lfilter([1], [1, -0.9], rng.standard_normal(250)) > 0.5
+        if 25 <= state.sum() <= 225:  # A rarer state may have too few rows for its coefficients.
+            return frame, state
 
 
 def projection_bands(kind, number):
