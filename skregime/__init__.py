@@ -23,6 +23,8 @@ _EXPORTS = {
     "inference": ["Diagnostics", "Summary", "TestResult"],
     "inference.nonnested": ["sign_test", "vuong_test"],
     "io.reading.readers": ["read_series", "read_table"],
+    "inference.side_by_side": ["SummaryTable", "summary_table"],
+    "plotting.recessions": ["plot_recessions"],
     "io.saving": ["load", "save"],
     "models.autoregressive": ["SETAR", "STAR", "SmoothTransitionRegressor", "ThresholdRegressor"],
     "models.forecast_star": ["ForecastSTAR"],

@@ -4,9 +4,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from skregime import _html
 from skregime._checks import check_choice, check_integer
 from skregime._latex import tabular
 from skregime._stored import Stored
@@ -48,6 +48,7 @@ class LocalProjections(Stored):
     equality: pd.DataFrame | None
     shock: str
     title: str
+    _coverage: float | None = None
 
     def _wide(self, column: str) -> pd.DataFrame:
         rows = self.table.index
@@ -93,9 +94,13 @@ class LocalProjections(Stored):
             keys = [(state, 1.0, self.shock, response) for response, state in wide.columns]
             return wide.set_axis(pd.MultiIndex.from_tuples(keys), axis=1)
 
-        axes = plot_grid(laid_out("estimate"), laid_out("lower"), laid_out("upper"), ax)
-        np.ravel(axes)[0].set_title(self.title.replace("$", r"\$"), fontsize="medium")
-        return axes
+        states = {"low": "Low state", "high": "High state"}
+        words: Any = {
+            "titles": {self.shock: self.title},
+            "regimes": states,
+            "coverage": self._coverage,
+        }
+        return plot_grid(laid_out("estimate"), laid_out("lower"), laid_out("upper"), ax, **words)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each response and horizon, with the states side by side."""
@@ -116,7 +121,7 @@ class LocalProjections(Stored):
         return tabular(self.to_frame().reset_index("horizon"))
 
     def _repr_html_(self) -> str:
-        return str(self.to_frame().to_html(float_format="{:.4g}".format, na_rep=""))
+        return _html.fragment(_html.paragraph(self.title), _html.table(self.to_frame()))
 
     def __repr__(self) -> str:
         return f"{self.title}\n{self.to_frame().to_string(float_format='{:.4g}'.format, na_rep='')}"

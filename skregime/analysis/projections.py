@@ -368,5 +368,5 @@ def local_projections(
     )
     title = f"{what} {shocks[0]}" + ", per unit" * (not multiplier)
     return LocalProjections(
-        table, _table(tests, levels) if count > 1 else None, str(shocks[0]), title
+        table, _table(tests, levels) if count > 1 else None, str(shocks[0]), title, coverage
     )

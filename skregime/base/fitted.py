@@ -7,14 +7,13 @@ from typing import Any, Generic, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from skregime._checks import check_choice, check_integer
+from skregime._checks import check_choice, check_flag, check_integer
 from skregime._dates import as_periods
 from skregime._doubts import Doubt, fit_doubts, warn
 from skregime._parallel import REFIT_STREAM, resolve_seed, stream
 from skregime._types import Data, Seed
-from skregime.base import impulses, prediction, uncertainty
+from skregime.base import impulses, prediction, uncertainty, wording
 from skregime.base.adapter import SktimeAdapter
 from skregime.base.fixing import fixed_values, with_fixed
 from skregime.base.inputs import make_sample
@@ -34,7 +33,9 @@ from skregime.inference import Diagnostics, Summary, TestResult
 from skregime.inference.covariance import standard_errors
 from skregime.inference.portmanteau import fitted_directions, shock_slopes
 from skregime.inference.residuals import residual_tests
+from skregime.inference.summary import parameter_table
 from skregime.plotting.fits import plot_fit, plot_volatility
+from skregime.plotting.recessions import plot_recessions
 
 
 class FittedModel(SktimeAdapter, Generic[State]):
@@ -73,6 +74,20 @@ class FittedModel(SktimeAdapter, Generic[State]):
     def _describe(self) -> dict[str, str]:
         """The fitted specification, as the first lines of ``summary()``."""
         raise NotImplementedError
+
+    def _dates(self) -> dict[str, str]:
+        """The date that each parameter stands for, if it is a position in time."""
+        return {}
+
+    def _meanings(self) -> list[str]:
+        """What puts a period in each regime, in a few words."""
+        thresholds, variable = (
+            getattr(self, "thresholds_", ()),
+            getattr(self, "transition_variable_", None),
+        )
+        if not len(thresholds) or variable is None:
+            return wording.by_moments(self.regime_weights_, self._data.y[:, 0])
+        return wording.by_thresholds(self.regime_names_, str(variable.name), thresholds)
 
     def _check_arguments(self) -> None:
         """Raise if a constructor argument is invalid whatever the data. Extend this."""
@@ -306,10 +321,7 @@ class FittedModel(SktimeAdapter, Generic[State]):
         )
 
     def _parameter_table(self) -> pd.DataFrame:
-        table = pd.DataFrame({"estimate": self.params_, "std. error": self.standard_errors_})
-        table["z"] = table["estimate"] / table["std. error"].where(table["std. error"] > 0)
-        table["p-value"] = 2 * ndtr(-table["z"].abs())
-        return table
+        return parameter_table(self.params_, self.standard_errors_)
 
     def summary(self) -> Summary:
         """The specification, the estimates and every doubt about them."""
@@ -327,7 +339,9 @@ class FittedModel(SktimeAdapter, Generic[State]):
             "Converged": "yes" if self.converged_ else "no",
         }
         notes = [doubt.message for doubt in result.doubts]
-        return Summary(type(self).__name__, facts, self._parameter_table(), notes)
+        return Summary(
+            type(self).__name__, facts, self._parameter_table(), notes, self._dates() or None
+        )
 
     def diagnostics(self, *, lags: int | None = None) -> Diagnostics:
         """Test the standardised residuals for autocorrelation, normality and ARCH.
@@ -354,11 +368,34 @@ class FittedModel(SktimeAdapter, Generic[State]):
         tests |= {test.name: test for test in self._further_tests(lags)}
         return Diagnostics(tests, pd.DataFrame(shocks, sample.index, sample.y_names), lags, law)
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Draw the series and its one-step predictions, shaded by regime; return the axes."""
-        (simulator, sample), weights = self._bound(), self.regime_weights_
-        fitted = simulator.one_step().mean
-        return plot_fit(sample.frame, fitted, weights if weights.shape[1] > 1 else None, ax)
+    def _legend(self) -> dict[str, str]:
+        """The label of each regime."""
+        names = self.regime_names_
+        pairs = zip(names, self._meanings(), strict=True) if len(names) > 1 else ()
+        return {
+            name: f"{name.replace('_', ' ').capitalize()} regime: {text}" for name, text in pairs
+        }
+
+    def _shaded(self, shade: Any) -> pd.DataFrame:
+        """The weights of the regimes that the argument names, under their labels."""
+        weights = self.regime_weights_
+        return weights[wording.shaded(weights, shade)].rename(columns=self._legend())
+
+    def plot(self, *, ax: Any = None, shade: Any = "auto", recessions: bool = False) -> Any:
+        """Draw the series and its one-step predictions, shaded by regime; return the axes.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            One for each series.
+        shade : "auto", a regime, two of them or None
+            By default the rarer of two regimes, or the two rarest of more.
+        recessions : bool
+            Add the NBER's US recessions, as ``plot_recessions`` does.
+        """
+        simulator, sample = self._bound()
+        axes = plot_fit(sample.frame, simulator.one_step().mean, self._shaded(shade), ax)
+        return plot_recessions(axes) if check_flag("recessions", recessions) else axes
 
     def plot_volatility(self, *, ax: Any = None) -> Any:
         """Draw ``volatility_`` over the sizes of the one-step errors, and return the axes."""

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime._checks import check_choice, check_fraction, check_integer, is_word
+from skregime._checks import (
+    as_list,
+    check_choice,
+    check_fraction,
+    check_integer,
+    check_shock,
+    is_word,
+)
 from skregime._doubts import warn
 from skregime._parallel import (
     RESPONSE_STREAM,
@@ -16,7 +23,7 @@ from skregime._parallel import (
     stream,
 )
 from skregime._types import Columns, Data, Dates, Horizon, Seed
-from skregime.base import impulses, prediction
+from skregime.base import impulses, prediction, wording
 from skregime.base.atomic import atomic
 from skregime.base.exogenous import future_regressors, past_regressors, placed
 from skregime.base.fitted import FittedModel
@@ -25,10 +32,12 @@ from skregime.base.screening import (
     check_future,
     undetermined,
 )
+from skregime.base.structural import groups_of
 from skregime.dynamics import ImpulseResponse, PredictiveDensity, Simulator
 from skregime.dynamics.mixture import Mixture
 from skregime.dynamics.responses import Experiment
 from skregime.inference.bootstrap import Bootstrap
+from skregime.plotting.grids import plot_grid
 
 
 class RegimeForecaster(FittedModel[State]):
@@ -234,7 +243,80 @@ class RegimeForecaster(FittedModel[State]):
             band = impulses.response_band(
                 redraw, experiment, sample.y, n_paths, coverage, draws, centre
             )
-        return ImpulseResponse._of(found, sample.labels_at(starts), sample.y_names, band)
+        names, kind = (
+            (sample.y_names, units)
+            if scheme is None or impact is None
+            else (list(scheme.shocks), "given")
+        )
+        title = wording.shock_words(
+            shock, wording.series_name(names[which], simulator.n_series == 1), kind
+        )
+        title += "" if regime is None else f", in the {self._regime_name(regime)} regime"
+        words = {"_title": title, "_coverage": coverage, "_normalized": bool(normalize)}
+        return ImpulseResponse._of(found, sample.labels_at(starts), sample.y_names, band, **words)
+
+    def _regime_name(self, regime: str | int) -> str:
+        return self.regime_names_[impulses.regime_number(regime, self.regime_names_)]
+
+    def plot_girf(
+        self,
+        horizon: int = 24,
+        shock: float = 1.0,
+        *,
+        by: Columns = ("regime", "sign"),
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Draw ``girf`` with a line for each regime and a column for each sign; return the axes.
+
+        Parameters
+        ----------
+        horizon, shock
+            As in ``girf``.
+        by : "regime", "sign", both or None
+            What to split the response by. A regime that holds no history is left out.
+        ax : array of matplotlib axes, optional
+            A row for each series, and a column for each sign.
+        **options
+            Any other arguments of ``girf``, such as ``coverage``, ``variable`` or ``normalize``.
+        """
+        for part in (by := as_list(by)):
+            check_choice("by", part, ("regime", "sign"))
+        (simulator, sample), size = self._bound(), check_shock(shock)
+        named, history = options.pop("regime", None), options.get("history", "all")
+        regimes = [None if named is None else self._regime_name(named)]
+        if "regime" in by and named is None and self.n_regimes_ > 1:
+            regimes = [group.name for group in groups_of(simulator, sample, history, None)]
+        sizes = [abs(size), -abs(size)] if "sign" in by else [size]
+        found = {
+            (regime or "all", 1.0, one): self.girf(horizon, one, regime=regime, **options)
+            for regime in regimes
+            for one in sizes
+        }
+        titles = {
+            key[2]: one._title.removesuffix(f", in the {key[0]} regime")
+            for key, one in found.items()
+        }
+        first, alone = next(iter(found.values())), simulator.n_series == 1
+
+        def joined(part: str) -> pd.DataFrame | None:
+            if getattr(first, part) is None:
+                return None
+            names = [wording.series_name(name, alone) for name in sample.y_names]
+            parts = {key: pd.DataFrame(getattr(one, part)) for key, one in found.items()}
+            return pd.concat(
+                {key: one.set_axis(names, axis=1) for key, one in parts.items()}, axis=1
+            )
+
+        words: Any = {"titles": titles, "regimes": self._legend(), "coverage": first._coverage}
+        return plot_grid(
+            joined("mean"),
+            joined("lower"),
+            joined("upper"),
+            ax,
+            normalized=first._normalized,
+            **words,
+        )
 
     def _redraw(self, simulator: Simulator, sample: Sample, rng: np.random.Generator) -> Simulator:
         drawn = self._simulator(self._draw_estimate(simulator, sample, rng), sample)

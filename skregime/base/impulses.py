@@ -65,9 +65,9 @@ def check_request(horizon: int, n_paths: int, n_responses: int) -> int:
     return periods
 
 
-def regime_number(regime: str | int, names: Sequence[str]) -> int:
+def regime_number(regime: str | int, names: Sequence[str], argument: str = "regime") -> int:
     """From the argument ``regime``, which is a name or a number."""
-    check_choice("regime", regime, [*names, *range(len(names))])
+    check_choice(argument, regime, [*names, *range(len(names))])
     return names.index(regime) if isinstance(regime, str) else int(regime)
 
 

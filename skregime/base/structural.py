@@ -13,6 +13,7 @@ from skregime._doubts import Doubt, warn
 from skregime._types import Dates
 from skregime.base import impulses
 from skregime.base.sample import Sample, filled
+from skregime.base.wording import shock_words
 from skregime.dynamics import Simulator
 from skregime.dynamics.forecasts import factors_at
 from skregime.dynamics.identification import Scheme
@@ -172,8 +173,21 @@ class Study:
             self.run(redraw(rng), impulses.few_paths(n_paths, count), rng, few=True)
         )
 
+    def _words(self) -> dict[str, Any]:
+        (sizes, shocks, _), first = self.labels, self.experiments[0][0]
+        units = "given" if first._given else "data" if first.in_data_units else "sd"
+        titles = {name: shock_words(sizes[0], str(name), units) for name in shocks}
+        if len(sizes) > 1:
+            titles = {name: f"Shock{':' if first._given else ' to'} {name}" for name in shocks}
+        return {"titles": titles, "normalized": first.normalize, "unit": " s.d." * (units == "sd")}
+
     def result(
-        self, mean: np.ndarray, draws: np.ndarray | None, coverage: float | None, posterior: bool
+        self,
+        mean: np.ndarray,
+        draws: np.ndarray | None,
+        coverage: float | None,
+        posterior: bool,
+        legend: dict[str, str],
     ) -> StructuralResponses:
         def banded(values: np.ndarray, draws: Any) -> list[np.ndarray]:
             if coverage is None:
@@ -181,11 +195,12 @@ class Study:
             return [values, *impulses.band_of(draws, coverage, None if posterior else values)]
 
         names, difference = [group.name for group in self.groups], None
+        words = self._words() | {"regimes": legend, "coverage": coverage}
         if len(names) > 1:
             pairs = [f"{high} - {low}" for low, high in combinations(names, 2)]
             apart = None if draws is None else contrasts(draws.swapaxes(0, 1)).swapaxes(0, 1)
             parts = banded(contrasts(mean), apart)
-            difference = StructuralResponses._of(parts, [pairs, *self.labels])
+            difference = StructuralResponses._of(parts, [pairs, *self.labels], words)
             if (
                 np.abs(parts[0]).max(axis=(0, 1, 2, 3))
                 <= 1e-10 * np.abs(mean).max(axis=(0, 1, 2, 3))
@@ -195,7 +210,9 @@ class Study:
                     "finding. Let the lags or the variance switch."
                 )
                 warn(Doubt("identification", message))
-        return StructuralResponses._of(banded(mean, draws), [names, *self.labels], difference)
+        return StructuralResponses._of(
+            banded(mean, draws), [names, *self.labels], words, difference
+        )
 
     def decomposition(
         self, simulator: Simulator, n_paths: int, rng: np.random.Generator

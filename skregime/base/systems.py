@@ -88,7 +88,7 @@ class SystemForecaster(RegimeForecaster[State]):
         if coverage is not None:
             draw = partial(study.draw, partial(self._redraw, simulator, sample), n_paths)
             draws = Bootstrap(n_boot, seed, n_jobs).run(draw, chunk=4)
-        return study.result(mean, draws, coverage, self._bayesian)
+        return study.result(mean, draws, coverage, self._bayesian, self._legend())
 
     def variance_decomposition(
         self,

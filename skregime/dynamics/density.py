@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skregime import _html
 from skregime._checks import check_fraction, check_integer, check_memory
 from skregime._parallel import resolve_seed, stream
 from skregime._stored import Stored
@@ -107,6 +108,18 @@ class PredictiveDensity(Stored):
             )
         past = self._history.iloc[-check_integer("history", history) :]
         return plot_fan(past, self.mean, bands, bars=highest_density, ax=ax)
+
+    def _overview(self) -> pd.DataFrame:
+        limits = self.quantiles([0.05, 0.5, 0.95]).set_axis(["5%", "median", "95%"], axis=1)
+        return pd.concat([self.mean.rename("mean"), limits], axis=1)
+
+    def __repr__(self) -> str:
+        return f"Predictive density\n{self._overview().to_string(max_rows=24)}"
+
+    def _repr_html_(self) -> str:
+        return _html.fragment(
+            _html.paragraph("Predictive density"), _html.table(self._overview(), 14)
+        )
 
     def _table(self, function: Any, values: Any) -> pd.DataFrame:
         points = np.ravel(np.asarray(values, dtype=float))

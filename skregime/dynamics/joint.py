@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from skregime import _html
 from skregime._checks import check_integer, check_memory
 from skregime._containers import match_columns
 from skregime._dates import conform, name_dates, sorted_index
@@ -113,6 +114,10 @@ class JointDensity(Stored):
 
     def __repr__(self) -> str:
         return f"Joint predictive density, with the means\n{self.mean.to_string()}"
+
+    def _repr_html_(self) -> str:
+        title = _html.paragraph("Joint predictive density, with the means")
+        return _html.fragment(title, _html.table(self.mean, 14))
 
 
 def components(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from skregime import _html
 from skregime._checks import check_fraction
 from skregime._doubts import Doubt
 from skregime._parallel import chunks, run_tasks
@@ -198,10 +199,19 @@ class ImpulseResponse(Stored):
     by_history: pd.DataFrame
     lower: Any = None
     upper: Any = None
+    #: For its plot: the shock in words, the band's probability, and whether it is normalised.
+    _title: str = ""
+    _coverage: float | None = None
+    _normalized: bool = False
 
     @classmethod
     def _of(
-        cls, found: Responses, dates: pd.Index, names: list[Any], band: np.ndarray | None = None
+        cls,
+        found: Responses,
+        dates: pd.Index,
+        names: list[Any],
+        band: np.ndarray | None = None,
+        **words: Any,
     ) -> Self:
         responses, error, _ = found
         horizons = pd.RangeIndex(responses.shape[1], name="horizon")
@@ -214,7 +224,7 @@ class ImpulseResponse(Stored):
         columns = horizons if len(names) == 1 else pd.MultiIndex.from_product([names, horizons])
         table = pd.DataFrame(responses.transpose(0, 2, 1).reshape(len(dates), -1), dates, columns)
         limits = () if band is None else map(label, band)
-        return cls(label(responses.mean(axis=0)), label(error), table, *limits)
+        return cls(label(responses.mean(axis=0)), label(error), table, *limits, **words)
 
     def absorption_times(
         self, share: float = 0.5, *, size: Any = None, transitory: bool = False
@@ -247,7 +257,18 @@ class ImpulseResponse(Stored):
 
     def plot(self, *, label: str | None = None, ax: Any = None) -> Any:
         """Draw the mean response with its band, and return the axes."""
-        return plot_responses(self.mean, self.lower, self.upper, label=label, ax=ax)
+        words: Any = {
+            "title": self._title,
+            "coverage": self._coverage,
+            "normalized": self._normalized,
+        }
+        return plot_responses(self.mean, self.lower, self.upper, label=label, ax=ax, **words)
 
     def __repr__(self) -> str:
         return f"Impulse response over {len(self.by_history)} histories\n{self.mean.to_string()}"
+
+    def _repr_html_(self) -> str:
+        parts = {"mean": self.mean, "lower": self.lower, "upper": self.upper}
+        table = pd.concat({key: one for key, one in parts.items() if one is not None}, axis=1)
+        title = f"{self._title or 'Impulse response'}, over {len(self.by_history)} histories"
+        return _html.fragment(_html.paragraph(title), _html.table(table, 14))

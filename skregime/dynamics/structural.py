@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from skregime import _html
 from skregime._stored import Stored
 from skregime.plotting.grids import plot_grid
 
@@ -54,10 +55,16 @@ class StructuralResponses(Stored):
     lower: pd.DataFrame | None = None
     upper: pd.DataFrame | None = None
     difference: "StructuralResponses | None" = None
+    #: For its plot, the arguments of ``plot_grid`` that are words.
+    _words: dict[str, Any] | None = None
 
     @classmethod
     def _of(
-        cls, parts: Sequence[np.ndarray], labels: Sequence[Sequence], difference: Self | None = None
+        cls,
+        parts: Sequence[np.ndarray],
+        labels: Sequence[Sequence],
+        words: dict[str, Any],
+        difference: Self | None = None,
     ) -> Self:
         """From the mean and any band, each ``(regimes, sizes, shocks, H, k)``."""
         # Levels in the order given keep the columns sorted, as pandas wants them for look-ups.
@@ -69,7 +76,7 @@ class StructuralResponses(Stored):
             pd.DataFrame(np.moveaxis(part, 3, 0).reshape(len(horizons), -1), horizons, columns)
             for part in parts
         ]
-        return cls(*frames, difference=difference)  # type: ignore[misc]
+        return cls(*frames, difference=difference, _words=words)  # type: ignore[misc]
 
     def to_frame(self) -> pd.DataFrame:
         """A long table, with the columns ``mean`` and, with a band, ``lower`` and ``upper``."""
@@ -79,7 +86,12 @@ class StructuralResponses(Stored):
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw a grid with a row for each response and a column for each shock; return the axes."""
-        return plot_grid(self.mean, self.lower, self.upper, ax)
+        titles = {name: f"Shock to {name}" for name in self.mean.columns.unique("shock")}
+        words: Any = self._words or {"titles": titles, "regimes": {}, "coverage": None}
+        return plot_grid(self.mean, self.lower, self.upper, ax, **words)
 
     def __repr__(self) -> str:
         return f"Structural responses\n{self.mean.T!r}"
+
+    def _repr_html_(self) -> str:
+        return _html.fragment(_html.paragraph("Structural responses"), _html.table(self.mean.T, 14))

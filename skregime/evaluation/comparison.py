@@ -1,6 +1,5 @@
 """The result of a rolling experiment on one series."""
 
-import html
 import os
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skregime import _html
 from skregime._checks import check_choice, check_fraction, check_integer, listing
 from skregime._dates import conform, name_dates, sorted_index
 from skregime._doubts import Doubt, Kind, warn
@@ -385,7 +385,7 @@ class Comparison(Stored):
         label = MEASURES[measure.lower()].replace("the benchmark", str(self._benchmark(benchmark)))
         return plot_accuracy(table, label, ax)
 
-    def plot_pit(self, *, horizon: int | None = None, bins: int = 10) -> Any:
+    def plot_pit(self, *, horizon: int | None = None, bins: int = 10, ax: Any = None) -> Any:
         """Draw each model's histogram of ``pit``, which is flat if its densities are right."""
         column = self._column(horizon)
         values = pd.DataFrame({name: self.pit(name).iloc[:, column] for name in self.models})
@@ -393,7 +393,8 @@ class Comparison(Stored):
             raise ValueError(
                 "No densities were scored. Run compare with a coverage= other than None."
             )
-        return plot_pit(values.dropna(axis=1, how="all"), check_integer("bins", bins))
+        ahead = int(self.pit(self.models[0]).columns[column])
+        return plot_pit(values.dropna(axis=1, how="all"), check_integer("bins", bins), ahead, ax)
 
     def to_latex(self, measure: str = "msfe", **options: Any) -> str:
         """``table(measure, **options)`` as LaTeX, which needs the booktabs package."""
@@ -413,5 +414,5 @@ class Comparison(Stored):
         return f"{self._heading}\n{table}\n{self.verdict()}"
 
     def _repr_html_(self) -> str:
-        table = self.table().to_html(float_format="{:.4g}".format)
-        return f"<p>{html.escape(self._heading)}</p>\n{table}\n<p>{html.escape(self.verdict())}</p>"
+        parts = _html.paragraph(self._heading), _html.table(self.table())
+        return _html.fragment(*parts, _html.paragraph(self.verdict()))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skregime import _html
 from skregime._checks import check_choice, listing
 from skregime._containers import by_member, members_of, with_levels
 from skregime._dates import regular, sorted_index
@@ -248,3 +249,8 @@ class PanelComparison(Stored, Mapping[Any, Comparison]):
         table = self.table("relative_msfe").to_string(float_format="{:.4g}".format)
         title = f"{MEASURES['relative_msfe']}, over {len(self._pooled())} series"
         return f"{title}\n{table}\n{self._first._knowledge()}".rstrip()
+
+    def _repr_html_(self) -> str:
+        title = _html.paragraph(repr(self).partition("\n")[0])
+        knowledge = _html.paragraph(self._first._knowledge())
+        return _html.fragment(title, _html.table(self.table("relative_msfe")), knowledge)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skregime import _html
 from skregime._stored import Stored
 from skregime.errors import NORMAL, Law
 from skregime.inference.portmanteau import ljung_box
@@ -117,10 +118,10 @@ class Diagnostics(Stored):
         rows = [[getattr(test, column) for column in columns] for test in self.tests.values()]
         return pd.DataFrame(rows, list(self.tests), columns)
 
-    def plot(self) -> Any:
+    def plot(self, *, ax: Any = None) -> Any:
         """Draw the residuals, their autocorrelations and quantiles, and return the axes."""
         return plot_residuals(
-            self.residuals, self.lags, None if self._law == NORMAL else self._law.quantile
+            self.residuals, self.lags, None if self._law == NORMAL else self._law.quantile, ax
         )
 
     def __getitem__(self, name: str) -> TestResult:
@@ -130,4 +131,4 @@ class Diagnostics(Stored):
         return self.table.drop(columns="null").to_string(float_format="{:.4g}".format)
 
     def _repr_html_(self) -> str:
-        return self.table.to_html(float_format="{:.4g}".format)
+        return _html.fragment(_html.table(self.table))

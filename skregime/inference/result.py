@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from skregime import _html
 from skregime._stored import Stored
 
 
@@ -49,6 +50,9 @@ class TestResult(Stored):
             f"{self.name}: statistic {self.statistic:.4g}, p-value {self.pvalue:.4g}{source}\n"
             f"Null hypothesis: {self.null}"
         )
+
+    def _repr_html_(self) -> str:
+        return _html.fragment(*map(_html.paragraph, repr(self).splitlines()))
 
 
 def best_of(test: TestResult, count: int, what: str, **details: object) -> TestResult:

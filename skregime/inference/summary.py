@@ -4,10 +4,20 @@ import html
 import textwrap
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
+from skregime import _html
 from skregime._latex import escape, tabular
 from skregime._stored import Stored
+
+
+def parameter_table(estimates: pd.Series, errors: pd.Series) -> pd.DataFrame:
+    table = pd.DataFrame({"estimate": estimates, "std. error": errors})
+    table["z"] = table["estimate"] / table["std. error"].where(table["std. error"] > 0)
+    table["p-value"] = 2 * ndtr(-table["z"].abs())
+    return table
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,6 +34,8 @@ class Summary(Stored):
         One row for each parameter, in full precision.
     notes : list of str
         Every doubt about the fit.
+    dates : dict or None
+        For each parameter that is a position in time, the date that is shown in its place.
 
     Examples
     --------
@@ -37,11 +49,19 @@ class Summary(Stored):
     facts: dict[str, str]
     table: pd.DataFrame
     notes: list[str]
+    dates: dict[str, str] | None = None
 
     @property
     def _rounded(self) -> pd.DataFrame:
         """The table for reading."""
-        return self.table.round({"z": 2, "p-value": 4, "R-hat": 3, "ESS": 0})
+        table = self.table.round({"z": 2, "p-value": 4, "R-hat": 3, "ESS": 0})
+        if dates := {
+            name: date for name, date in (self.dates or {}).items() if name in table.index
+        }:
+            table = table.astype({"estimate": object})
+            table.loc[list(dates), "estimate"] = list(dates.values())
+            table.loc[list(dates), ["z", "p-value"]] = np.nan
+        return table
 
     def __repr__(self) -> str:
         body = self._rounded.to_string(float_format="{:.5g}".format, na_rep="", col_space=11)
@@ -60,7 +80,7 @@ class Summary(Stored):
                 facts.to_html(header=False),
                 self._rounded.to_html(float_format="{:.5g}".format, na_rep=""),
             ]
-        return "\n".join(parts + [f"<p>Note: {html.escape(note)}</p>" for note in self.notes])
+        return _html.fragment(*parts, *(_html.paragraph(f"Note: {note}") for note in self.notes))
 
     def to_latex(self) -> str:
         """The summary as a LaTeX table, which needs the booktabs package, and its notes."""

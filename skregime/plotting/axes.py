@@ -1,11 +1,15 @@
 """What all figures share: axes, colours, dates and the user's text."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 INK, ACCENT, WARM, MUTED = "#1f2933", "#1d6fa5", "#c8553d", "#8a939b"
+LIGHT = "#4a9fd8"
+#: Lines that share a panel differ in these too, so that grey is enough to tell them apart.
+DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 
 
 def new_axes(ax: Any = None, rows: int = 1, columns: int = 1, **options: Any) -> Any:
@@ -19,6 +23,53 @@ def new_axes(ax: Any = None, rows: int = 1, columns: int = 1, **options: Any) ->
     for one in np.ravel(axes):
         one.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def panels(ax: Any, rows: int, columns: int = 1, **options: Any) -> Any:
+    """``new_axes``, which refuses an ``ax`` with another number of axes."""
+    axes = new_axes(ax, rows, columns, **options)
+    if np.size(axes) != rows * columns:
+        wanted = f"{rows} rows of {columns}" if rows > 1 < columns else rows * columns
+        raise ValueError(
+            f"ax must hold {wanted} axes, one for each panel, and has {np.size(axes)}."
+        )
+    return axes
+
+
+def legend_above(owner: Any, handles: list[Any] | None = None) -> None:
+    """Above some axes and their title, or above a figure, in as many columns as fit."""
+    from matplotlib.transforms import ScaledTranslation
+
+    figure, whole = owner.figure, owner is owner.figure
+    if not (handles := handles or owner.get_legend_handles_labels()[0]):
+        return
+    sizes = [0.58 + 0.074 * len(handle.get_label()) for handle in handles]
+    room = figure.bbox.width / figure.dpi * (1 if whole else 1.15 * owner.get_position().width)
+    counts = range(len(sizes), 1, -1)
+    columns = next((n for n in counts if sum(map(max, np.array_split(sizes, n))) <= room), 1)
+    options = {"handles": handles, "ncols": columns, "frameon": False, "columnspacing": 1.2}
+    if whole:
+        figure.legend(loc="outside upper center", **options)
+        return
+    lift = 0.26 * bool(owner.get_title("left") or owner.get_title())
+    place = owner.transAxes + ScaledTranslation(0, lift, figure.dpi_scale_trans)
+    owner.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), bbox_transform=place, borderaxespad=0.2, **options
+    )
+
+
+def relabel(ax: Any, spell: Callable[[float], str], label: str) -> Any:
+    """Write other text at the whole numbers of the horizontal axis, such as their dates."""
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: spell(value)))
+    ax.set_xlabel(label)
+    return ax
+
+
+def band_label(coverage: float | None) -> str:
+    return "Band" if coverage is None else f"{100 * coverage:g}% band"
 
 
 def times(index: pd.Index) -> np.ndarray:
@@ -53,3 +104,27 @@ def shade(ax: Any, weight: pd.Series, colour: str = WARM, label: str | None = No
     ax.set_ylim(limits, auto=None)
     if label is not None:
         ax.fill_between(x[:0], [], [], color=colour, alpha=0.3, linewidth=0, label=label)
+
+
+def shade_regimes(ax: Any, weights: pd.DataFrame) -> None:
+    """Up to two regimes, whose columns are their labels. The second is hatched."""
+    for (label, weight), hatched in zip(weights.items(), (False, True), strict=False):
+        if not hatched:
+            shade(ax, weight, WARM, plain(label))
+            continue
+        x, limits = times(weight.index), ax.get_ylim()
+        half = (x[1] - x[0]) / 2
+        edges, inside = np.column_stack([x - half, x + half]).ravel(), (weight > 0.5).to_numpy()
+        style = {"facecolor": "none", "edgecolor": ACCENT, "hatch": "////", "alpha": 0.45}
+        ax.fill_between(
+            edges,
+            0,
+            1,
+            inside.repeat(2),
+            transform=ax.get_xaxis_transform(),
+            linewidth=0,
+            zorder=0,
+            label=plain(label),
+            **style,
+        )
+        ax.set_ylim(limits, auto=None)

@@ -5,9 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime.plotting.axes import ACCENT, INK, MUTED, WARM, new_axes, plain
+from skregime.plotting.axes import (
+    ACCENT,
+    DASHES,
+    INK,
+    LIGHT,
+    MUTED,
+    WARM,
+    legend_above,
+    new_axes,
+    plain,
+)
 
-_COLOURS = (MUTED, ACCENT, WARM, "#3f8f5b", "#8458b3", "#d49a1e", INK)
+_COLOURS = (MUTED, ACCENT, WARM, "#009e73", "#cc79a7", "#e69f00", INK)
 _MARKERS = "os^Dv<>Ph*"
 
 
@@ -18,23 +28,41 @@ def plot_accuracy(table: pd.DataFrame, label: str, ax: Any) -> Any:
     ax = new_axes(ax)
     for i, (name, values) in enumerate(table.items()):
         style = {"color": _COLOURS[i % len(_COLOURS)], "marker": _MARKERS[i % len(_MARKERS)]}
-        ax.plot(table.index, values, markersize=4, label=plain(name), **style)
+        ax.plot(
+            table.index,
+            values,
+            markersize=4,
+            linestyle=DASHES[i % len(DASHES)],
+            label=plain(name),
+            **style,
+        )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Periods ahead", ylabel=plain(label))
-    ax.legend(frameon=False, ncols=1 + table.shape[1] // 6)
+    legend_above(ax)
     return ax
 
 
-def plot_pit(values: pd.DataFrame, bins: int) -> Any:
+def plot_pit(values: pd.DataFrame, bins: int, horizon: int, ax: Any) -> Any:
     """A histogram for each model, with the 95% range of a bar if the values were independent."""
     count = values.shape[1]
     columns, rows = min(count, 4), (count + 3) // 4
-    axes = new_axes(rows=rows, columns=columns, sharey=True, figsize=(3 * columns, 2.8 * rows))
-    for (name, pit), panel in zip(values.items(), np.ravel(axes), strict=False):
-        margin = 1.96 * np.sqrt((bins - 1) / pit.count())
-        panel.hist(pit.dropna(), bins, range=(0, 1), density=True, color=ACCENT, edgecolor="white")
-        panel.axhspan(max(1 - margin, 0), 1 + margin, color=MUTED, alpha=0.25, linewidth=0)
+    size = max(3 * columns, 5), 2.8 * rows + 0.4
+    axes = new_axes(ax, rows, columns, sharey=True, figsize=size)
+    if np.size(axes) < count:
+        raise ValueError(f"ax must hold an axes for each of the {count} models.")
+    for number, ((name, pit), panel) in enumerate(
+        zip(values.items(), np.ravel(axes), strict=False)
+    ):
+        margin = 1.96 * np.sqrt((bins - 1) / max(pit.count(), 1))
+        panel.hist(pit.dropna(), bins, range=(0, 1), density=True, color=LIGHT, edgecolor="white")
+        edges = max(1 - margin, 0), 1 + margin
+        panel.axhspan(*edges, color=MUTED, alpha=0.2, linewidth=0, zorder=0)
+        panel.hlines(edges, 0, 1, INK, "--", linewidth=0.9, label="95% range if calibrated")
         panel.set_title(plain(name), loc="left")
-    for unused in np.ravel(axes)[count:]:
+        panel.set(
+            xlabel=f"PIT, {horizon} ahead", ylabel="Density" * (number % columns == 0), xlim=(0, 1)
+        )
+    for unused in np.ravel(axes)[count:] if ax is None else ():
         unused.set_visible(False)
+    legend_above(np.ravel(axes)[0])
     return axes

@@ -5,34 +5,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime.plotting.axes import ACCENT, INK, MUTED, WARM, new_axes, plain, shade, times
+from skregime.plotting.axes import (
+    ACCENT,
+    INK,
+    LIGHT,
+    MUTED,
+    band_label,
+    legend_above,
+    new_axes,
+    panels,
+    plain,
+    shade_regimes,
+    times,
+)
 
 
-def plot_fit(y: pd.DataFrame, fitted: np.ndarray, weights: pd.DataFrame | None, ax: Any) -> Any:
-    """Each series with its one-step predictions, tinted by the outer regimes' weights."""
-    axes = new_axes(ax, rows=y.shape[1], sharex=True)
-    if np.size(axes) != y.shape[1]:
-        raise ValueError(f"ax must hold one axes for each of the {y.shape[1]} series.")
-    x = times(y.index)
+def _named(name: Any, count: int) -> str:
+    """A series without a name has none on its axis."""
+    return "" if count == 1 and name == 0 else plain(name)
+
+
+def plot_fit(y: pd.DataFrame, fitted: np.ndarray, weights: pd.DataFrame, ax: Any) -> Any:
+    """Each series with its one-step predictions, tinted by the ``weights`` of some regimes."""
+    axes, x = panels(ax, y.shape[1], sharex=True), times(y.index)
     for column, panel in enumerate(np.ravel(axes)):
-        panel.plot(x, y.iloc[:, column], color=INK, linewidth=1.2, label="Observed")
-        panel.plot(x, fitted[:, column], color=ACCENT, linewidth=0.7, label="One step ahead")
-        if weights is not None:
-            shade(panel, weights.iloc[:, -1], WARM, f"{weights.columns[-1].capitalize()} regime")
-            if weights.shape[1] > 2:
-                shade(
-                    panel, weights.iloc[:, 0], ACCENT, f"{weights.columns[0].capitalize()} regime"
-                )
-        panel.set_ylabel(plain(y.columns[column]))
-    np.ravel(axes)[0].legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
+        panel.plot(x, y.iloc[:, column], color=INK, linewidth=1.3, label="Observed")
+        panel.plot(x, fitted[:, column], color=LIGHT, linewidth=0.8, label="One step ahead")
+        shade_regimes(panel, weights)
+        panel.set_ylabel(_named(y.columns[column], y.shape[1]))
+    legend_above(np.ravel(axes)[0])
     return axes
 
 
 def plot_volatility(volatility: pd.DataFrame, errors: pd.DataFrame, ax: Any) -> Any:
     """For each series, the standard deviation of the one-step errors over their sizes."""
-    axes = new_axes(ax, rows=errors.shape[1], sharex=True)
-    if np.size(axes) != errors.shape[1]:
-        raise ValueError(f"ax must hold one axes for each of the {errors.shape[1]} series.")
+    axes = panels(ax, errors.shape[1], sharex=True)
     x = times(errors.index)
     for column, panel in enumerate(np.ravel(axes)):
         sizes, line = errors.iloc[:, column].abs(), volatility.iloc[:, column]
@@ -41,38 +48,47 @@ def plot_volatility(volatility: pd.DataFrame, errors: pd.DataFrame, ax: Any) -> 
         panel.plot(x, sizes.where(sizes <= top), ".", color=MUTED, ms=3, label="Size of the error")
         if (beyond := (sizes > top).to_numpy()).any():
             panel.plot(x[beyond], [top] * beyond.sum(), "^", color=INK, label="Off the scale")
-        panel.set(ylabel=plain(errors.columns[column]), ylim=(0, 1.05 * top))
-    np.ravel(axes)[0].legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+        panel.set(ylabel=_named(errors.columns[column], errors.shape[1]), ylim=(0, 1.05 * top))
+    legend_above(np.ravel(axes)[0])
     return axes
 
 
 def plot_probabilities(probabilities: pd.DataFrame, kind: str, ax: Any) -> Any:
-    """The regimes' probabilities, stacked from the lowest, which is darkest."""
+    """The regimes' probabilities, stacked from the first, which is darkest. Columns are labels."""
     ax, known = new_axes(ax), probabilities.dropna()
-    colours = [*[INK, ACCENT, MUTED][: known.shape[1] - 1], "#e4e7eb"]
-    labels = [name.replace("_", " ").capitalize() for name in known]
+    colours = [*[ACCENT, "#e69f00", "#9ecae1"][: known.shape[1] - 1], "#eef0f2"]
+    labels = list(map(plain, known))
     ax.stackplot(
         times(known.index), known.T, labels=labels, colors=colours, step="mid", linewidth=0
     )
     ax.set(ylim=(0, 1), ylabel=f"{kind.capitalize()} probability", xmargin=0)
-    ax.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
+    legend_above(ax)
     return ax
 
 
-def plot_components(components: pd.DataFrame) -> Any:
+def plot_components(components: pd.DataFrame, coverage: float, ax: Any) -> Any:
     """One panel for each component; the columns are (component, mean | lower | upper)."""
     names = components.columns.unique(0)
-    axes = new_axes(rows=len(names), sharex=True)
+    axes = panels(ax, len(names), sharex=True)
     x = times(components.index)
     for name, panel in zip(names, np.ravel(axes), strict=True):
         part = components[name].replace([np.inf, -np.inf], np.nan)
-        panel.fill_between(x, part["lower"], part["upper"], color=ACCENT, alpha=0.25, linewidth=0)
-        panel.plot(x, part["mean"], color=ACCENT, linewidth=1)
-        panel.set_title(plain(name).replace("_", " ").capitalize(), loc="left")
+        panel.fill_between(
+            x,
+            part["lower"],
+            part["upper"],
+            color=ACCENT,
+            alpha=0.25,
+            linewidth=0,
+            label=band_label(coverage),
+        )
+        panel.plot(x, part["mean"], color=ACCENT, linewidth=1.2, label="Estimate")
+        panel.set_ylabel(plain(name).replace("_", " ").capitalize())
+    legend_above(np.ravel(axes)[0])
     return axes
 
 
-def plot_residuals(shocks: pd.DataFrame, lags: int, quantile: Any = None) -> Any:
+def plot_residuals(shocks: pd.DataFrame, lags: int, quantile: Any, ax: Any) -> Any:
     """A row for each series: standardised residuals, their autocorrelations and quantiles.
 
     Those are set against the function ``quantile``, by default the normal one.
@@ -81,7 +97,7 @@ def plot_residuals(shocks: pd.DataFrame, lags: int, quantile: Any = None) -> Any
     from statsmodels.tsa.stattools import acf
 
     rows = shocks.shape[1]
-    axes = new_axes(rows=rows, columns=3, figsize=(11, 3.2 * rows), width_ratios=[2, 1, 1])
+    axes = panels(ax, rows, 3, figsize=(11, 3.2 * rows), width_ratios=[2, 1, 1])
     for (name, series), (path, memory, shape) in zip(
         shocks.items(), np.reshape(axes, (rows, 3)), strict=True
     ):
@@ -93,8 +109,11 @@ def plot_residuals(shocks: pd.DataFrame, lags: int, quantile: Any = None) -> Any
         memory.axhspan(-limit, limit, color=MUTED, alpha=0.2, linewidth=0)
         memory.bar(np.arange(1, lags + 1), correlations, color=ACCENT)
         memory.set_title("Autocorrelation", loc="left")
+        memory.set_xlabel("Lag; the band is of 95%")
+        memory.xaxis.get_major_locator().set_params(integer=True)
         shape.axline((0, 0), slope=1, color=MUTED, linewidth=0.8)
         expected = (quantile or ndtri)((np.arange(len(values)) + 0.5) / len(values))
         shape.plot(expected, np.sort(values), ".", color=ACCENT, markersize=3)
-        shape.set_title(f"Against {'the fitted' if quantile else 'normal'} quantiles", loc="left")
+        shape.set_title("Quantiles", loc="left")
+        shape.set_xlabel("Of the fitted law" if quantile else "Of the normal law")
     return axes

@@ -5,7 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime.plotting.axes import ACCENT, INK, MUTED, new_axes, plain, times
+from skregime.plotting.axes import (
+    ACCENT,
+    DASHES,
+    INK,
+    MUTED,
+    WARM,
+    band_label,
+    legend_above,
+    new_axes,
+    panels,
+    plain,
+    times,
+)
 
 
 def plot_fan(
@@ -23,25 +35,52 @@ def plot_fan(
         else:
             ax.fill_between(x, band["lower"], band["upper"], linewidth=0, **style)
     ax.plot(times(mean.index), mean, color=ACCENT, marker=".", label="Forecast")
-    ax.set_ylabel(plain(history.name))
-    ax.legend(frameon=False, ncols=7, loc="lower left", bbox_to_anchor=(0, 1), columnspacing=1)
+    ax.set_ylabel(plain(history.name) if history.name != 0 else ax.get_ylabel())
+    legend_above(ax)
     return ax
 
 
-def plot_responses(mean: Any, lower: Any, upper: Any, *, label: str | None, ax: Any) -> Any:
-    """One panel for each series."""
+def response_label(name: Any, normalized: bool) -> str:
+    return f"{plain(name)}\n({'per unit of the shock' if normalized else 'in its own units'})"
+
+
+def plot_responses(
+    mean: Any,
+    lower: Any,
+    upper: Any,
+    *,
+    label: str | None,
+    ax: Any,
+    title: str,
+    coverage: float | None,
+    normalized: bool,
+) -> Any:
+    """One panel for each series. A response that is added to others gets the next style."""
     frame = pd.DataFrame(mean)
-    axes = new_axes(ax, rows=frame.shape[1], sharex=True)
-    if np.size(axes) != frame.shape[1]:
-        raise ValueError(f"ax must hold one axes for each of the {frame.shape[1]} series.")
-    for column, panel in enumerate(np.ravel(axes)):
+    axes = panels(ax, frame.shape[1], sharex=True)
+    first = np.ravel(axes)[0]
+    count = sum(line.get_gid() == "response" for line in first.lines)
+    colour, dashes = (ACCENT, WARM, INK, MUTED)[count % 4], DASHES[count % len(DASHES)]
+    for name, (column, panel) in zip(frame.columns, enumerate(np.ravel(axes)), strict=True):
         panel.axhline(0, color=MUTED, linewidth=0.8)
-        (line,) = panel.plot(frame.index, frame.iloc[:, column], label=plain(label) or None)
+        panel.plot(
+            frame.iloc[:, column],
+            linestyle=dashes,
+            color=colour,
+            label=plain(label) or None,
+            gid="response",
+        )
         if lower is not None:
             band = (pd.DataFrame(limit).iloc[:, column] for limit in (lower, upper))
-            panel.fill_between(frame.index, *band, color=line.get_color(), alpha=0.2, linewidth=0)
-        panel.set_ylabel(plain(frame.columns[column]) if frame.shape[1] > 1 else "Response")
-        if label is not None:
-            panel.legend(frameon=False)
+            own = None if count else band_label(coverage)
+            panel.fill_between(frame.index, *band, color=colour, alpha=0.2, linewidth=0, label=own)
+        name = "Response" if frame.shape[1] == 1 and name == 0 else name
+        panel.set_ylabel(response_label(name, normalized))
+        panel.xaxis.get_major_locator().set_params(integer=True)
+    # Responses to different shocks share no title.
+    first.set_title(
+        plain(title) if not count or first.get_title("left") == plain(title) else "", loc="left"
+    )
+    legend_above(first)
     np.ravel(axes)[-1].set_xlabel("Periods after the shock")
     return axes

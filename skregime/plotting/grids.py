@@ -1,61 +1,93 @@
 """Grids of responses: a row for each series that responds, and a column for each shock."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skregime.plotting.axes import ACCENT, INK, MUTED, WARM, new_axes, plain
+from skregime.plotting.axes import (
+    ACCENT,
+    DASHES,
+    INK,
+    MUTED,
+    WARM,
+    band_label,
+    legend_above,
+    panels,
+    plain,
+)
+from skregime.plotting.forecasts import response_label
 
 _COLOURS = {1: [INK], 2: [ACCENT, WARM], 3: [ACCENT, INK, WARM]}
-_MARKERS, _DASHES = "os^Dv<", ["-", "--", ":", "-."]
+_MARKERS = "os^Dv<"
 
 
 def plot_grid(
-    mean: pd.DataFrame, lower: pd.DataFrame | None, upper: pd.DataFrame | None, ax: Any
+    mean: pd.DataFrame,
+    lower: pd.DataFrame | None,
+    upper: pd.DataFrame | None,
+    ax: Any,
+    *,
+    titles: Mapping[Hashable, str],
+    regimes: Mapping[str, str],
+    coverage: float | None,
+    normalized: bool = False,
+    unit: str = "",
 ) -> Any:
     """The column levels are the regime, the size, the shock and the response.
 
-    Regimes differ in colour and marker, and sizes in their dashes.
+    ``titles`` and ``regimes`` word the shocks and the regimes, and ``unit`` follows each size.
     """
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
     from matplotlib.ticker import MaxNLocator
 
-    regimes, sizes, shocks, series = (list(mean.columns.unique(level)) for level in range(4))
+    names, sizes, shocks, series = (list(mean.columns.unique(level)) for level in range(4))
     shape = len(series), len(shocks)
-    size = max(3.2 * shape[1], 6), max(2.1 * shape[0], 3) + 0.6
-    axes = new_axes(ax, *shape, sharex=True, squeeze=False, figsize=size)
-    if np.size(axes) != shape[0] * shape[1]:
-        raise ValueError(f"ax must hold {shape[0]} rows of {shape[1]} axes.")
-    grid = np.reshape(axes, shape)
-    colours = _COLOURS.get(len(regimes), [f"C{number}" for number in range(len(regimes))])
+    figsize = max(3.3 * shape[1], 8), max(2.1 * shape[0], 3.2) + 0.7
+    axes = panels(ax, *shape, sharex=True, squeeze=False, figsize=figsize)
+    grid, colours = (
+        np.reshape(axes, shape),
+        _COLOURS.get(len(names), [ACCENT, MUTED, INK, WARM] * 3),
+    )
+
+    def style(regime: int, size: int) -> dict[str, Any]:
+        dashes = DASHES[(size if len(sizes) > 1 else regime) % len(DASHES)]
+        marker = {"marker": _MARKERS[regime % len(_MARKERS)], "markersize": 4}
+        return marker | {
+            "color": colours[regime],
+            "linestyle": dashes,
+            "markerfacecolor": "white" if regime % 2 else None,
+        }
+
     for position, (regime, size, shock, response) in enumerate(mean.columns):
-        panel, number = grid[series.index(response), shocks.index(shock)], regimes.index(regime)
-        label = f"{plain(regime).capitalize()}{f', shock {size:+g}' if len(sizes) > 1 else ''}"
-        panel.plot(
-            mean.iloc[:, position],
-            color=colours[number],
-            linestyle=_DASHES[sizes.index(size) % len(_DASHES)],
-            marker=_MARKERS[number % len(_MARKERS)],
-            markersize=3.5,
-            markevery=1 + len(mean) // 12,
-            label=label,
-        )
+        panel, number = grid[series.index(response), shocks.index(shock)], names.index(regime)
+        own = style(number, sizes.index(size))
+        panel.plot(mean.iloc[:, position], markevery=1 + len(mean) // 12, **own)
         if lower is not None and upper is not None:
             band = lower.iloc[:, position], upper.iloc[:, position]
-            panel.fill_between(mean.index, *band, color=colours[number], alpha=0.15, linewidth=0)
+            edge = {"edgecolor": own["color"], "linestyle": own["linestyle"], "linewidth": 0.6}
+            panel.fill_between(mean.index, *band, facecolor=(own["color"], 0.13), **edge)
     for (row, column), panel in np.ndenumerate(grid):
         panel.axhline(0, color=MUTED, linewidth=0.8, zorder=0)
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        panel.set_title(plain(f"Shock to {shocks[column]}") * (row == 0), fontsize="medium")
-        panel.set_ylabel(plain(series[row]) * (column == 0))
+        panel.set_title(plain(titles[shocks[column]]) * (row == 0), fontsize="medium")
+        panel.set_ylabel(response_label(series[row], normalized) * (column == 0))
         panel.set_xlabel("Periods after the shock" * (row == shape[0] - 1))
-    handles, labels = grid[0, 0].get_legend_handles_labels()
-    if labels != ["All"]:
-        columns = min(len(labels), max(2 * shape[1] - 2, 3))
-        options = {"frameon": False, "ncols": columns, "loc": "outside upper center"}
-        figure = grid[0, 0].figure
-        if figure.get_constrained_layout() and len(figure.axes) == grid.size:
-            figure.legend(handles, labels, **options)
-        else:
-            grid[0, 0].legend(frameon=False)
+    handles: list[Any] = [
+        Line2D([], [], label=plain(regimes.get(name, name.capitalize())), **style(number, 0))
+        for number, name in enumerate(names)
+        if names != ["all"]
+    ]
+    for number, size in enumerate(sizes if len(sizes) > 1 else ()):
+        dashes = DASHES[number % len(DASHES)]
+        handles.append(
+            Line2D([], [], color=MUTED, linestyle=dashes, label=f"Shock of {size:+g}{unit}")
+        )
+    handles += [Patch(color=MUTED, alpha=0.3, label=band_label(coverage))] * (lower is not None)
+    figure = grid[0, 0].figure
+    if handles:
+        whole = figure.get_constrained_layout() and len(figure.axes) == grid.size
+        legend_above(figure if whole else grid[0, 0], handles)
     return axes

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime.plotting.axes import ACCENT, INK, MUTED, WARM, new_axes, plain
+from skregime.plotting.axes import ACCENT, DASHES, INK, MUTED, WARM, legend_above, new_axes, plain
 
 
 def plot_transition(
@@ -25,14 +25,21 @@ def plot_transition(
     grid = np.linspace(observed.min(), observed.max(), 2000)
     curves, dots = weights(grid), weights(observed)
     colours = {1: WARM} if len(names) == 2 else {0: ACCENT, 1: MUTED, 2: WARM}
-    for regime, colour in colours.items():
+    for (regime, colour), dashes in zip(colours.items(), DASHES, strict=False):
         label = f"{names[regime].capitalize()} regime"
-        ax.plot(grid, curves[:, regime], color=colour, linewidth=1.2, label=label)
-        ax.plot(observed, dots[:, regime], ".", color=colour, alpha=0.5)
+        ax.plot(grid, curves[:, regime], dashes, color=colour, linewidth=1.2, label=label)
+        ax.plot(
+            observed,
+            dots[:, regime],
+            "os^"[regime % len(colours)],
+            color=colour,
+            alpha=0.5,
+            markersize=3,
+        )
     for threshold in thresholds:
         ax.axvline(threshold, color=MUTED, linewidth=0.8, linestyle=":")
     ax.set(xlabel=plain(z.name), ylabel="Weight", ylim=(-0.04, 1.04))
-    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    legend_above(ax)
     return ax
 
 
@@ -41,11 +48,21 @@ def plot_profile(
 ) -> Any:
     """The likelihood ratio of each candidate threshold; those below the line are not rejected."""
     ax = new_axes(ax, figsize=(7, 4))
-    for (name, ratio), colour in zip(ratios.items(), (INK, ACCENT), strict=False):
+    for (name, ratio), colour, dashes in zip(
+        ratios.items(), (INK, ACCENT), ("-", ":"), strict=False
+    ):
         label = name.replace("_", " ").capitalize()
-        ax.step(ratio.index, ratio, where="post", color=colour, linewidth=1.2, label=label)
+        ax.step(
+            ratio.index,
+            ratio,
+            linestyle=dashes,
+            where="post",
+            color=colour,
+            linewidth=1.2,
+            label=label,
+        )
     label = f"{100 * coverage:g}% critical value"
     ax.axhline(critical, color=WARM, linewidth=0.9, linestyle="--", label=label)
     ax.set(xlabel=plain(f"Threshold for {variable}"), ylabel="Likelihood ratio")
-    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    legend_above(ax)
     return ax

@@ -13,8 +13,9 @@ from typing import Any
 import pandas as pd
 
 from skregime._files import write_atomically
+from skregime.base.wording import shaded
 from skregime.evaluation import Comparison
-from skregime.plotting.axes import ACCENT, INK, WARM, plain, shade, times
+from skregime.plotting.axes import INK, plain, shade_regimes, times
 from skregime.report.words import period_name
 
 _STYLE = {
@@ -137,15 +138,12 @@ def finish_accuracy(ax: Any, comparison: Comparison, *, relative: bool) -> None:
 def draw_series(
     ax: Any, y: pd.Series, weights: pd.DataFrame | None, first_origin: Any = None
 ) -> None:
-    """The series, tinted by its outer regimes, with a line where any comparison starts."""
+    """The series, tinted by its rarer regimes, with a line where any comparison starts."""
     ax.plot(times(y.index), y, color=INK, linewidth=1.1)
     ax.margins(x=0)
     if weights is not None:
-        tints = {weights.columns[-1]: WARM}
-        if weights.shape[1] > 2:
-            tints[weights.columns[0]] = ACCENT
-        for regime, colour in tints.items():
-            shade(ax, weights[regime], colour, f"{regime.capitalize()} regime")
+        rare = weights[shaded(weights, "auto")] if weights.shape[1] > 1 else weights
+        shade_regimes(ax, rare.rename(columns=lambda name: f"{name.capitalize()} regime"))
     if first_origin is not None:
         start = times(y.index)[y.index.get_loc(first_origin)]
         ax.axvline(start, color=INK, linewidth=0.8, linestyle=":", label="First origin")

@@ -187,7 +187,7 @@ def test_a_missing_optional_package_gives_one_line(run, frame, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     done = run("forecast macro.parquet -c rate -m RW")
     assert (done.status, done.err.count("\n")) == (1, 1)
-    assert "skregime[parquet]" in done.err
+    assert "pip install pyarrow" in done.err
 
 
 def test_the_other_reader_flags_reach_the_reader(run, frame):

@@ -33,7 +33,7 @@ def read_frame(content: bytes, options: Options) -> Table:
         frame = _open_stata(content) if kind == "Stata" else _open_parquet(content)
     except ImportError:
         raise ImportError(
-            "Reading a Parquet file needs pyarrow. Install it with pip install 'skregime[parquet]'."
+            "Reading a Parquet file needs pyarrow. Install it with pip install pyarrow."
         ) from None
     except Exception:  # The parsers raise whatever the damage happens to lead to.
         raise ValueError(

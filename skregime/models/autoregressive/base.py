@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skregime._checks import check_choice, check_flag, check_integer, is_word
+from skregime._dates import as_periods, extend
 from skregime._doubts import Doubt
 from skregime._types import Orders, Seed
 from skregime.base import Estimate, RegimeForecaster, Sample
@@ -29,7 +30,13 @@ from skregime.models.autoregressive.estimation import (
 from skregime.models.autoregressive.fixing import refuse_held
 from skregime.models.autoregressive.mixins import check_shared
 from skregime.models.autoregressive.simulator import AutoregressionSimulator
-from skregime.models.autoregressive.specification import Autoregression, Specification, values_of
+from skregime.models.autoregressive.specification import (
+    Autoregression,
+    Specification,
+    first_time,
+    values_of,
+)
+from skregime.plotting.axes import relabel
 from skregime.plotting.transitions import plot_transition
 from skregime.regression.fit import RegimeFit
 from skregime.regression.shrinkage import describe
@@ -121,6 +128,9 @@ class RegimeAutoregression(RegimeForecaster[Autoregression]):
             facts["Regime sizes"] = ", ".join(sizes)
         if not switch.estimated:
             facts["Fixed thresholds"] = ", ".join(f"{value:.6g}" for value in switch.thresholds)
+        if dates := list(self._dates().values()):
+            when = "around" if switch.smooth else "after"
+            facts["Break" + "s" * (len(dates) > 1)] = f"{when} {' and '.join(dates)}"
         if switch.smooth:
             facts["Unscaled smoothness"] = f"{switch.slope:.5g}"
         if table := self._result.state.selection:
@@ -133,6 +143,44 @@ class RegimeAutoregression(RegimeForecaster[Autoregression]):
     def thresholds_(self) -> np.ndarray:
         """The thresholds in increasing order, in the units of the transition variable."""
         return self._regimes.switch.thresholds.copy()
+
+    @property
+    def break_dates_(self) -> pd.Index:
+        """With ``transition="time"``, the thresholds as dates; otherwise empty."""
+        return self._as_dates(self.thresholds_[: None if self._timed else 0])
+
+    @property
+    def _timed(self) -> bool:
+        return self._specification.variable.kind == "time" and self._regimes.layout.n_regimes > 1
+
+    def _as_dates(self, values: Any, labels: pd.Index | None = None) -> pd.Index:
+        """A sharp threshold's is the last period before the break; a smooth one's, the nearest."""
+        first = first_time(self._specification.variable, self._data)
+        places = np.floor(np.asarray(values) - first + (0.5 if self._smooth else 1e-9))
+        return extend(self._data.labels if labels is None else labels, places)
+
+    def _spelled(self, value: float) -> str:
+        date = self._as_dates([value], as_periods(self._data.labels))[0]
+        return str(date).replace(" 00:00:00", "")
+
+    def _dates(self) -> dict[str, str]:
+        pairs = zip(self._regimes.switch.threshold_names, self.thresholds_, strict=True)
+        return {name: self._spelled(value) for name, value in pairs if self._timed}
+
+    def _meanings(self) -> list[str]:
+        dates = list(self._dates().values())
+        if not dates:
+            return super()._meanings()
+        if self.regime_names_[0] == "inner":
+            return [f"around {dates[0]}", f"far from {dates[0]}"]
+        return [
+            f"up to {dates[0]}",
+            *[f"then up to {dates[-1]}"] * (len(dates) - 1),
+            f"after {dates[-1]}",
+        ]
+
+    def _on_dates(self, ax: Any, label: str) -> Any:
+        return relabel(ax, self._spelled, label) if self._timed else ax
 
     @property
     def ssr_(self) -> float:
@@ -188,7 +236,8 @@ class RegimeAutoregression(RegimeForecaster[Autoregression]):
         if self.n_regimes_ == 1:
             raise ValueError("This model has one regime, so it has no transition to draw.")
         z = self.transition_variable_.dropna()
-        return plot_transition(z, switch.weights, switch.regime_names, switch.thresholds, ax)
+        ax = plot_transition(z, switch.weights, switch.regime_names, switch.thresholds, ax)
+        return self._on_dates(ax, "Date")
 
     def linearity_test(
         self,

@@ -3,6 +3,8 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from skregime._checks import check_flag
 from skregime._types import Columns, Dates, Orders, Seed, Shrinkage
 from skregime.inference import TestResult, sup_f
@@ -117,6 +119,9 @@ class SETAR(Sharp, RegimeAutoregression):
         A row of coefficients for each regime.
     thresholds_ : ndarray
         In increasing order, and in the units of the transition variable.
+    break_dates_ : Index
+        With ``transition="time"``, the thresholds as dates: the last period before an abrupt
+        break, or the middle of a gradual one. Otherwise empty.
     transition_variable_ : Series
         The value that sets each period's regime.
     lags_ : list of list of int
@@ -207,6 +212,29 @@ class SETAR(Sharp, RegimeAutoregression):
         self.shrinkage = shrinkage
         self.parameter_uncertainty = parameter_uncertainty
         super().__init__()
+
+    def threshold_interval(self, coverage: float = 0.95, *, dates: bool = False) -> pd.DataFrame:
+        """Hansen's (2000) confidence interval, with a row for each estimated threshold.
+
+        The columns are ``estimate``, ``lower`` and ``upper``. The interval allows for
+        heteroskedasticity unless ``cov_type="classical"``. Each of two thresholds gets its
+        interval with the other at its estimate. For a break in time, the table's heading has the
+        dates, and ``dates=True`` puts them in its cells.
+        """
+        table = super().threshold_interval(coverage)
+        if check_flag("dates", dates) and not self._timed:
+            raise ValueError("dates=True needs a break in time. Fit with transition='time'.")
+        if dates:
+            return pd.DataFrame({name: self._as_dates(table[name]) for name in table}, table.index)
+        if self._timed:
+            rows = table.map(self._spelled).to_numpy()
+            table.index.name = "; ".join(f"{best} ({low} to {high})" for best, low, high in rows)
+        return table
+
+    def plot_profile(self, *, coverage: float = 0.95, ax: Any = None) -> Any:
+        """Draw the likelihood ratio of each candidate threshold, and return the axes."""
+        ax = super().plot_profile(coverage=coverage, ax=ax)
+        return self._on_dates(ax, "Last date before the break")
 
     def third_regime_test(
         self,
@@ -341,6 +369,9 @@ class STAR(Smooth, RegimeAutoregression):
         A row of coefficients for each regime.
     thresholds_ : ndarray
         In increasing order, and in the units of the transition variable.
+    break_dates_ : Index
+        With ``transition="time"``, the thresholds as dates: the last period before an abrupt
+        break, or the middle of a gradual one. Otherwise empty.
     transition_variable_ : Series
         The value that sets each period's regime.
     lags_ : list of list of int

@@ -18,6 +18,7 @@ from skregime.inference.covariance import standard_errors
 from skregime.inference.regression import covariance
 from skregime.models.autoregressive.fixing import held_in, rows_needed
 from skregime.models.autoregressive.mixins import check_shared
+from skregime.models.autoregressive.regressor_results import RegressorResults
 from skregime.regimes.functions import Switch
 from skregime.regression.baseline import without_levers
 from skregime.regression.fit import RegimeFit, unstandardise
@@ -27,7 +28,7 @@ from skregime.regression.problem import Layout, Regression, make_layout, prepare
 _ALWAYS_ENOUGH = 10
 
 
-class RegimeRegressor(Stored, RegressorMixin, BaseEstimator):
+class RegimeRegressor(RegressorResults, Stored, RegressorMixin, BaseEstimator):
     """Validates, calls the array code, and labels what comes back."""
 
     transition: int | str
@@ -97,7 +98,11 @@ class RegimeRegressor(Stored, RegressorMixin, BaseEstimator):
         self.ssr_ = fit.ssr
         if weights is not None:
             self.ssr_ = float(np.square(y - fit.predict(regressors, z)).sum())
-        warn(*fit_doubts(fit.converged, list(fit.on_bound), doubts))
+        doubts = fit_doubts(fit.converged, list(fit.on_bound), doubts)
+        # Copies, because these may be the caller's own arrays.
+        self._rows = tuple(one.copy() if isinstance(one, np.ndarray) else one for one in data)
+        self._notes = [doubt.message for doubt in doubts]
+        warn(*doubts)
 
     def _position(self, column: Any, name: str) -> int:
         names = list(getattr(self, "feature_names_in_", []))

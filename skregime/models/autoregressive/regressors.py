@@ -71,6 +71,10 @@ class ThresholdRegressor(Sharp, RegimeRegressor):
         It is 1, with a warning, if there are too few rows for more.
     regime_names_ : list of str
         The names of the columns of ``predict_regimes``.
+    loglik_, aic_, bic_ : float
+        The log-likelihood, and Akaike's and Schwarz's criteria.
+    n_obs_ : int
+        The number of rows that were fitted.
     converged_ : bool
         Whether the estimation converged.
     degrees_of_freedom_ : float
@@ -197,6 +201,10 @@ class SmoothTransitionRegressor(Smooth, RegimeRegressor):
         It is 1, with a warning, if there are too few rows for more.
     regime_names_ : list of str
         The names of the columns of ``predict_regimes``.
+    loglik_, aic_, bic_ : float
+        The log-likelihood, and Akaike's and Schwarz's criteria.
+    n_obs_ : int
+        The number of rows that were fitted.
     converged_ : bool
         Whether the estimation converged.
     degrees_of_freedom_ : float

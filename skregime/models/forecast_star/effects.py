@@ -153,7 +153,9 @@ class Effects(RegimeForecaster[ForecastFit]):
         differences = partial(_differences, model, starts, sizes, draws, filled(sample.X, periods))
         found = respond(differences, len(starts), sample.y, paired=model.paired)
         warn(*found.doubts)
-        response = ForecastResponse._of(found, sample.labels_at(starts), sample.y_names)
+        response = ForecastResponse._of(
+            found, sample.labels_at(starts), sample.y_names, _title="Shock to the forecast"
+        )
         return replace(response, _sizes=sizes)
 
     def counterfactual(

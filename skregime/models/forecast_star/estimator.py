@@ -13,6 +13,7 @@ from skregime._types import Columns, Dates, Orders, Seed, Shrinkage
 from skregime.base import Estimate, Sample
 from skregime.base.fixing import fixed_values
 from skregime.base.impulses import simulate_sample
+from skregime.base.wording import by_thresholds
 from skregime.dynamics import Simulator
 from skregime.kernels.forecast_star.recursion import HIGH, LOW, SIGNAL
 from skregime.models.forecast_star import inference
@@ -346,6 +347,13 @@ class ForecastSTAR(Hypotheses):
         """The strengths in use, for the lags and between the regimes."""
         composition = self._result.state.composition
         return composition.strengths if composition else (0.0, 0.0)
+
+    def _dates(self) -> dict[str, str]:
+        return {} if self.break_date_ is None else {"break_position": str(self.break_date_)}
+
+    def _meanings(self) -> list[str]:
+        variable = "forecast" if self.threshold == "constant" else f"{self.threshold} forecast"
+        return by_thresholds(self.regime_names_, variable, self.thresholds_)
 
     @property
     def break_date_(self) -> Any:

@@ -11,7 +11,7 @@ from skregime.base.atomic import atomic
 from skregime.base.statespace import forecast_states, forecast_table
 from skregime.models.hysteresis.simulator import LOADINGS, HysteresisSimulator
 from skregime.models.hysteresis.specification import HysteresisFit, HysteresisSplit
-from skregime.plotting.axes import INK, WARM, new_axes, shade, times
+from skregime.plotting.axes import INK, WARM, legend_above, new_axes, shade_regimes, times
 from skregime.plotting.fits import plot_components
 
 
@@ -93,12 +93,16 @@ class HysteresisBase(SystemForecaster[HysteresisFit]):
         )
         return forecast_table(parts, rows, index, coverage)
 
-    def plot_components(self, *, smoothed: bool = True, coverage: float = 0.9) -> Any:
+    def plot_components(
+        self, *, smoothed: bool = True, coverage: float = 0.9, ax: Any = None
+    ) -> Any:
         """Draw the natural rate over unemployment, and the cycle; return the axes."""
-        axes = plot_components(self.components(smoothed=smoothed, coverage=coverage))
+        axes = plot_components(self.components(smoothed=smoothed, coverage=coverage), coverage, ax)
         rate = self._data.frame.iloc[:, 0]
-        axes[0].plot(times(rate.index), rate, color=INK, linewidth=0.8, label="Unemployment")
-        axes[0].legend(frameon=False)
+        axes[0].plot(
+            times(rate.index), rate, color=INK, linewidth=0.8, linestyle="--", label="Unemployment"
+        )
+        legend_above(axes[0])
         return axes
 
     def plot_threshold(self, *, ax: Any = None) -> Any:
@@ -106,8 +110,8 @@ class HysteresisBase(SystemForecaster[HysteresisFit]):
         self._split("plot_threshold()")
         ax, change = new_axes(ax), self.transition_variable_
         ax.plot(times(change.index), change, color=INK, linewidth=1)
-        ax.axhline(self.thresholds_[0], color=WARM, linewidth=1, label="Threshold")
-        shade(ax, self.regime_weights_["high"], label="High regime")
+        ax.axhline(self.thresholds_[0], color=WARM, linewidth=1, linestyle="--", label="Threshold")
+        shade_regimes(ax, self._shaded("high"))
         ax.set_ylabel(change.name)
-        ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+        legend_above(ax)
         return ax

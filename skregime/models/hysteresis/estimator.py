@@ -392,4 +392,7 @@ class HysteresisUC(HysteresisBase):
         noise = simulator.law.draw(rng, (periods, len(RESPONSES), n_paths))
         differences = partial(remanence, simulator, starts, impulses, noise)
         found = respond(differences, len(starts), sample.y, paired=False)
-        return ImpulseResponse._of(found, sample.labels_at(starts), RESPONSES)
+        title = f"Shock of {shock:+g} s.d. to the cycle"
+        if reverse_after is not None:
+            title += f", reversed after {reverse_after} periods"
+        return ImpulseResponse._of(found, sample.labels_at(starts), RESPONSES, _title=title)

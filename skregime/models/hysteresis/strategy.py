@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from skregime import _html
 from skregime._checks import check_choice, check_fraction, listing
 from skregime._stored import Stored
 from skregime.base import Sample
@@ -106,6 +107,11 @@ class HysteresisVerdict(Stored):
         )
         notes = [textwrap.fill(f"Note: {note}", 88) for note in self.notes]
         return "\n".join([verdict, self.table.to_string(float_format="{:.4g}".format), *notes])
+
+    def _repr_html_(self) -> str:
+        verdict = _html.paragraph(f"Verdict at the {100 * self.level:g}% level: {self.conclusion}")
+        notes = (_html.paragraph(f"Note: {note}") for note in self.notes)
+        return _html.fragment(verdict, _html.table(self.table), *notes)
 
 
 def phillips_perron(values: np.ndarray, what: str) -> TestResult:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skregime import _html
 from skregime._checks import check_choice, check_memory
 from skregime._stored import Stored
 from skregime.models.latent.filtering import error_covariance
 from skregime.models.latent.posterior import Posterior
-from skregime.plotting.axes import ACCENT, MUTED, WARM, new_axes, plain
+from skregime.plotting.grids import plot_grid
 
 REGIMES = ("low", "high")
 
@@ -33,25 +34,18 @@ class RegimeResponses(Stored):
     def plot(self, regime: str | None = None, *, ax: Any = None) -> Any:
         """Draw one regime or both, with a column for each shock; return the grid of axes."""
         check_choice("regime", regime, (None, *REGIMES))
-        names = self.median.columns.unique("shock")
-        size = len(names)
-        axes = new_axes(ax, size, size, sharex=True, figsize=(1 + 2.6 * size, 1 + 1.9 * size))
-        if np.size(axes) != size**2:
-            raise ValueError(f"ax must be a grid of {size} by {size} axes.")
-        for (row, column), panel in np.ndenumerate(np.reshape(axes, (size, size))):
-            panel.axhline(0, color=MUTED, linewidth=0.6)
-            for name, colour in zip(REGIMES, (ACCENT, WARM), strict=True):
-                if regime in (None, name):
-                    key = (name, names[column], names[row])
-                    band = self.median.index, self.lower[key], self.upper[key]
-                    panel.fill_between(*band, color=colour, alpha=0.2, linewidth=0)
-                    panel.plot(self.median[key], color=colour, label=f"{name.capitalize()} regime")
-            if row == 0:
-                panel.set_title(f"Shock to {plain(names[column])}", fontsize="medium")
-            if column == 0:
-                panel.set_ylabel(plain(names[row]))
-        np.ravel(axes)[0].legend(frameon=False, fontsize="small")
-        return axes
+        kept = REGIMES if regime is None else [regime]
+        median, lower, upper = (
+            pd.concat({(name, 1.0): part[name] for name in kept}, axis=1)
+            for part in (self.median, self.lower, self.upper)
+        )
+        titles = {name: f"Shock of +1 s.d. to {name}" for name in median.columns.unique(2)}
+        legend = {name: f"{name.capitalize()} regime" for name in REGIMES}
+        return plot_grid(median, lower, upper, ax, titles=titles, regimes=legend, coverage=None)
+
+    def _repr_html_(self) -> str:
+        title = _html.paragraph("Posterior medians of the responses in each regime")
+        return _html.fragment(title, _html.table(self.median.T, 14))
 
     def __repr__(self) -> str:
         return f"Posterior medians of the responses in each regime\n{self.median.T}"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime._checks import check_fraction, check_integer
+from skregime._checks import check_flag, check_fraction, check_integer
 from skregime._dates import as_periods
 from skregime.base import SystemForecaster
 from skregime.inference import TestResult
@@ -13,7 +13,17 @@ from skregime.models.latent.filtering import threshold_draws
 from skregime.models.latent.inference import linearity_test
 from skregime.models.latent.posterior import Posterior
 from skregime.models.latent.responses import RegimeResponses, regime_responses
-from skregime.plotting.axes import ACCENT, INK, MUTED, WARM, new_axes, plain, shade, times
+from skregime.plotting.axes import (
+    ACCENT,
+    INK,
+    MUTED,
+    legend_above,
+    new_axes,
+    plain,
+    shade_regimes,
+    times,
+)
+from skregime.plotting.recessions import plot_recessions
 from skregime.regression.design import lag_labels
 
 _BAND = (0.05, 0.95)
@@ -134,7 +144,7 @@ class PosteriorResults(SystemForecaster[Posterior]):
             from arviz_base import from_dict
         except ImportError as error:
             raise ImportError(
-                "to_arviz() needs the arviz extra: pip install 'skregime[arviz]'."
+                "to_arviz() needs ArviZ. Install it with pip install arviz-base."
             ) from error
         shape = self._draw_index.levshape
         posterior = {name: part.to_numpy().reshape(shape) for name, part in self.posterior_.items()}
@@ -144,21 +154,28 @@ class PosteriorResults(SystemForecaster[Posterior]):
             {"posterior": posterior}, coords={"date": dates}, dims={"threshold": ["date"]}
         )
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Draw the driver and the threshold with its band, shaded by regime; return the axes."""
+    def _meanings(self) -> list[str]:
+        return ["below the threshold", "above the threshold"]
+
+    def plot(self, *, ax: Any = None, shade: Any = "auto", recessions: bool = False) -> Any:
+        """Draw the driver and the threshold with its band, shaded by regime; return the axes.
+
+        ``shade`` and ``recessions`` are as in every forecaster's ``plot``.
+        """
         path, driver = self.threshold_path_, self._driver
         ax = _draw_band(path, "Threshold", ax)
         ax.plot(times(path.index), driver, color=INK, linewidth=1.1, label="Observed")
-        shade(ax, self.regime_weights_["high"], WARM, "High regime")
+        shade_regimes(ax, self._shaded(shade))
         ax.set_ylabel(plain(driver.name))
-        ax.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
-        return ax
+        legend_above(ax)
+        return plot_recessions(ax) if check_flag("recessions", recessions) else ax
 
     def plot_gap(self, *, ax: Any = None) -> Any:
         """Draw the driver less the threshold with its band, and return the axes."""
         ax = _draw_band(self.gap_, "Gap", ax)
         ax.axhline(0, color=MUTED, linewidth=0.8)
         ax.set_ylabel(f"{plain(self._driver.name)} less threshold".strip())
+        legend_above(ax)
         return ax
 
 
@@ -167,5 +184,5 @@ def _draw_band(table: pd.DataFrame, label: str, ax: Any) -> Any:
     ax.fill_between(
         x, table["lower"], table["upper"], color=ACCENT, alpha=0.25, linewidth=0, label="90% band"
     )
-    ax.plot(x, table["mean"], color=ACCENT, label=label)
+    ax.plot(x, table["mean"], color=ACCENT, linestyle="--", label=label)
     return ax

@@ -27,6 +27,7 @@ from skregime.models.markov.simulator import MarkovSimulator
 from skregime.models.markov.specification import MarkovFit, MarkovSpecification, forward
 from skregime.models.markov.stability import stability_test
 from skregime.plotting.fits import plot_probabilities
+from skregime.plotting.recessions import plot_recessions
 from skregime.regimes.chains import ergodic, runs
 from skregime.regression.design import given_lags
 from skregime.regression.shrinkage import describe, strengths_of
@@ -254,9 +255,14 @@ class MarkovSwitching(RegimeForecaster[MarkovFit]):
             )
         )
 
-    def plot_probabilities(self, kind: str = "smoothed", *, ax: Any = None) -> Any:
-        """Draw ``regime_probabilities``, and return the axes."""
-        return plot_probabilities(self.regime_probabilities(kind), kind, ax)
+    def plot_probabilities(
+        self, kind: str = "smoothed", *, ax: Any = None, recessions: bool = False
+    ) -> Any:
+        """Draw ``regime_probabilities``, and return the axes. ``recessions`` adds the NBER's."""
+        ax = plot_probabilities(
+            self.regime_probabilities(kind).rename(columns=self._legend()), kind, ax
+        )
+        return plot_recessions(ax) if check_flag("recessions", recessions) else ax
 
     @atomic
     def predict_regimes(self, fh: Horizon = None, X: Data | None = None) -> pd.DataFrame:
@@ -291,7 +297,9 @@ class MarkovSwitching(RegimeForecaster[MarkovFit]):
         struck = copy.copy(self)
         number = None if regime is None else regime_number(regime, self.regime_names_)
         struck._struck = number, check_flag("hold_regime", hold_regime)
-        return RegimeForecaster.girf(struck, horizon, shock, **options)
+        found = RegimeForecaster.girf(struck, horizon, shock, **options)
+        where = "" if number is None else f", in the {self.regime_names_[number]} regime"
+        return replace(found, _title=found._title + where)
 
     def _tested_model(self, k: int) -> MarkovSpecification:
         """The fitted specification with ``k`` regimes."""

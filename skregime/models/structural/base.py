@@ -158,9 +158,11 @@ class StructuralBase(RegimeForecaster[StructuralFit]):
         """The smoothed components, one in each column."""
         return self.components().xs("mean", axis=1, level=1)
 
-    def plot_components(self, *, smoothed: bool = True, coverage: float = 0.9) -> Any:
+    def plot_components(
+        self, *, smoothed: bool = True, coverage: float = 0.9, ax: Any = None
+    ) -> Any:
         """Draw each component with its band, and return the axes."""
-        return plot_components(self.components(smoothed=smoothed, coverage=coverage))
+        return plot_components(self.components(smoothed=smoothed, coverage=coverage), coverage, ax)
 
     def _screened(self) -> tuple[System, Filtered]:
         """The Gaussian model in which outliers are looked for."""

@@ -18,6 +18,7 @@ from skregime._doubts import Doubt
 from skregime._types import Columns, Dates, Orders, Seed
 from skregime.base import Estimate, Sample
 from skregime.base.fixing import fixed_values
+from skregime.base.wording import by_thresholds
 from skregime.dynamics.mixture import Mixture
 from skregime.inference import TestResult
 from skregime.models.structural.adaptive import fit
@@ -266,6 +267,11 @@ class SmoothTransitionStructural(StructuralBase):
 
     def _parts(self) -> dict[str, list[int]]:
         return {"level": [0], "slope": [1]}
+
+    def _meanings(self) -> list[str]:
+        return by_thresholds(
+            self.regime_names_, str(self.transition).replace("_", " "), self.thresholds_
+        )
 
     def _describe(self) -> dict[str, str]:
         source, window = self._result.state.source, self.window_

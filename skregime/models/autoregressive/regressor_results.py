@@ -1,0 +1,131 @@
+"""What a fitted regressor reports: its measures of fit, its summary and its test."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skregime._checks import check_choice, check_flag
+from skregime._doubts import fit_doubts
+from skregime._parallel import resolve_seed
+from skregime._types import Seed
+from skregime.inference import Summary, TestResult, sup_f
+from skregime.inference.bootstrap import Bootstrap
+from skregime.inference.summary import parameter_table
+from skregime.models.autoregressive.fixing import refuse_held
+from skregime.models.autoregressive.inference import taylor_linearity
+from skregime.regression.baseline import Baseline
+from skregime.regression.problem import Regression
+from skregime.regression.shrinkage import describe
+
+
+class RegressorResults:
+    #: The fields of the fitted ``Regression``, and the doubts about its fit. A model that was saved
+    #: before they were kept has neither.
+    _rows: tuple | None = None
+    _notes: list[str] | None = None
+
+    @property
+    def n_obs_(self: Any) -> int:
+        """The number of rows that were fitted."""
+        return int(self._regimes.n_obs)
+
+    @property
+    def loglik_(self: Any) -> float:
+        """The log-likelihood, with any weights as inverse variances."""
+        fit, weights = self._regimes, self._rows and Regression(*self._rows).weights
+        return float(fit.loglik + (0.0 if weights is None else np.log(weights).sum() / 2))
+
+    @property
+    def aic_(self: Any) -> float:
+        """Akaike's information criterion."""
+        return float(2 * self._regimes.n_free - 2 * self.loglik_)
+
+    @property
+    def bic_(self: Any) -> float:
+        """Schwarz's information criterion."""
+        return float(np.log(self.n_obs_) * self._regimes.n_free - 2 * self.loglik_)
+
+    def summary(self: Any) -> Summary:
+        """The specification, the estimates and every doubt about them."""
+        fit, facts = self._regimes, {}
+        if len(names := fit.switch.regime_names) > 1:
+            sizes = (
+                f"{name} {round(size, 1):g}" for name, size in zip(names, fit.sizes, strict=True)
+            )
+            facts = {"Transition variable": fit.z_name, "Transition function": fit.switch.function}
+            facts["Regime sizes"] = ", ".join(sizes)
+        if not fit.switch.estimated:
+            facts["Fixed thresholds"] = ", ".join(f"{value:.6g}" for value in self.thresholds_)
+        if fit.composition:
+            facts |= fit.composition.noise.model.describe() | describe(fit.composition.strengths)
+        if fit.held:
+            facts["Held fixed"] = ", ".join(fit.held)
+        facts |= {
+            "SSR": f"{self.ssr_:.7g}",
+            "Standard errors": self.cov_type,
+            "Observations": str(self.n_obs_),
+            "Log-likelihood": f"{self.loglik_:.3f}",
+            "AIC, BIC": f"{self.aic_:.2f}, {self.bic_:.2f}",
+            "Converged": "yes" if self.converged_ else "no",
+        }
+        notes = self._notes
+        if notes is None:
+            notes = [
+                one.message for one in fit_doubts(fit.converged, list(fit.on_bound), fit.doubts)
+            ]
+        table = parameter_table(self.params_, self.standard_errors_)
+        return Summary(type(self).__name__, facts, table, list(notes))
+
+    def linearity_test(
+        self: Any,
+        *,
+        method: str | None = None,
+        order: int = 3,
+        robust: bool = False,
+        n_boot: int = 999,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> TestResult:
+        """Test the linear regression against two regimes, on the rows that were fitted.
+
+        Parameters
+        ----------
+        method : {"sup-F", "taylor"}, optional
+            Hansen's (1996) bootstrap test, which is the default for ``ThresholdRegressor``, or the
+            test of Luukkonen, Saikkonen and Teräsvirta (1988).
+        order : int
+            Of the Taylor expansion, from 1 to 4.
+        robust : bool
+            Allow for heteroskedasticity. A model with Student's errors or regime variances always
+            does.
+        n_boot, n_jobs, random_state
+            For the bootstrap.
+        """
+        fit, robust = self._regimes, check_flag("robust", robust)
+        method = ("taylor" if self._smooth else "sup-F") if method is None else method
+        check_choice("method", method, ("sup-F", "taylor"))
+        refuse_held(fit, f"The {method} test", transition=method == "sup-F")
+        if self._rows is None:
+            raise ValueError(
+                "This model was saved without the rows that the test needs. Fit it again."
+            )
+        data = Regression(*self._rows)
+        if fit.noise:
+            request = replace(self._request, strengths=(0.0, 0.0))
+            counted = ~np.isin(data.periods, fit.composition.left_out)
+            data, robust = (
+                Baseline(data, fit.layout, counted, request).working.regression(data),
+                True,
+            )
+        if method == "sup-F":
+            bootstrap = Bootstrap(n_boot, resolve_seed(random_state), n_jobs)
+            return sup_f.linearity([data], fit.layout, self.trim, robust, bootstrap)[0]
+        if data.weights is not None:
+            data = data._replace(
+                precisions=data.weights * (1.0 if data.precisions is None else data.precisions)
+            )
+        test = taylor_linearity(fit, [data], pd.Index([0]), order, robust)
+        del test.details["delay"], test.details["table"]
+        return test
