@@ -99,6 +99,7 @@ class LocalProjections(Stored):
             "titles": {self.shock: self.title},
             "regimes": states,
             "coverage": self._coverage,
+            "normalized": True,
         }
         return plot_grid(laid_out("estimate"), laid_out("lower"), laid_out("upper"), ax, **words)
 

@@ -86,7 +86,7 @@ class FittedModel(SktimeAdapter, Generic[State]):
             getattr(self, "transition_variable_", None),
         )
         if not len(thresholds) or variable is None:
-            return wording.by_moments(self.regime_weights_, self._data.y[:, 0])
+            return wording.by_moments(self.regime_weights_, self._data.frame)
         return wording.by_thresholds(self.regime_names_, str(variable.name), thresholds)
 
     def _check_arguments(self) -> None:

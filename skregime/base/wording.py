@@ -17,13 +17,14 @@ def by_thresholds(names: Sequence[str], variable: str, thresholds: Iterable[floa
     return [f"{variable} below {places[0]}", *middle, f"{variable} above {places[-1]}"]
 
 
-def by_moments(weights: pd.DataFrame, y: np.ndarray) -> list[str]:
-    """For regimes that no variable marks: the series' mean and spread in each."""
+def by_moments(weights: pd.DataFrame, series: pd.DataFrame) -> list[str]:
+    """For regimes that no variable marks: the first series' mean and spread in each."""
+    y, name = series.iloc[:, 0].to_numpy(), f"{series.columns[0]} " * (series.shape[1] > 1)
     known, found = np.isfinite(y) & weights.notna().all(axis=1).to_numpy(), []
     for share in weights.to_numpy()[known].T + 1e-300:
         mean = np.average(y[known], weights=share)
         spread = np.sqrt(np.average((y[known] - mean) ** 2, weights=share))
-        found.append(f"mean {mean:.3g}, s.d. {spread:.2g}")
+        found.append(f"{name}mean {mean:.3g}, s.d. {spread:.2g}")
     return found
 
 
@@ -32,7 +33,7 @@ def shaded(weights: pd.DataFrame, shade: object) -> list[str]:
     names = list(weights.columns)
     if shade is None or shade is False or len(names) == 1:
         return []
-    if is_word(shade, "auto"):
+    if shade is True or is_word(shade, "auto"):
         rarest = weights.mean().to_numpy().argsort(kind="stable")[: min(len(names) - 1, 2)]
         return [names[number] for number in sorted(rarest)]
     chosen = [names[regime_number(one, names, "shade")] for one in as_list(shade)]

@@ -21,6 +21,7 @@ _REGIMES += ["fourth", "outer", "high"]
 _OF_TRANSITION = re.compile(r"((lower|upper)_)?(threshold|smoothness)|threshold\..+|\w+->\w+(:.+)?")
 _OF_ERRORS = re.compile(
     r"garch_(omega|alpha|beta)|degrees_of_freedom|(.+:)?(co)?variance|covariance\..+"
+    r"|variance_(before|after)|break_(position|smoothness)|sigma_(natural|cycle|output)"
 )
 _MARKDOWN = re.compile(r"([\\`*_\[\]<>|$~&])")
 _STARS = ((0.01, "***"), (0.05, "**"), (0.1, "*"))
@@ -28,6 +29,8 @@ _STARS = ((0.01, "***"), (0.05, "**"), (0.1, "*"))
 
 def _placed(name: str, regimes: list[str], names: pd.Index) -> tuple[str, str]:
     """A parameter's block, and its name there."""
+    if len(regimes) > 1 and name.startswith("common:"):
+        return _SHARED, name.removeprefix("common:")
     for regime in regimes if len(regimes) > 1 else ():
         block = f"{regime.replace('_', ' ').capitalize()} regime"
         if name.startswith((f"{regime}:", f"{regime}.")):
@@ -39,7 +42,7 @@ def _placed(name: str, regimes: list[str], names: pd.Index) -> tuple[str, str]:
         return _TRANSITION, name
     if _OF_ERRORS.fullmatch(name):
         return _ERRORS, name
-    return _SHARED, name.removeprefix("common:") if len(regimes) > 1 else name
+    return _SHARED, name
 
 
 def _number(value: float, digits: int) -> str:
@@ -125,12 +128,11 @@ class SummaryTable(Stored):
 
     def to_html(self) -> str:
         """As a fragment of HTML."""
-        left, centre = 'style="text-align: left"', 'style="text-align: center"'
+        style = 'style="padding: 0.15em 0.6em; text-align: {}"'
+        left, centre = style.format("left"), style.format("center")
         heads = "".join(f'<th scope="col" {centre}>{html.escape(one)}</th>' for one in self.cells)
-        lines, span = (
-            ["<table>", f"<thead><tr><td></td>{heads}</tr></thead>"],
-            self.cells.shape[1] + 1,
-        )
+        lines, span = ['<table style="border-collapse: collapse">'], self.cells.shape[1] + 1
+        lines.append(f"<thead><tr><td></td>{heads}</tr></thead>")
         for block, rows in self._blocks():
             lines.append('<tbody style="border-top: 1px solid">')
             if block:
@@ -249,10 +251,18 @@ def summary_table(
     for name, values in statistics.iterrows():
         shown.append(["", name, *(f"{one:.{2 * (name != 'Observations')}f}" for one in values)])
     cells = pd.DataFrame(shown).set_index([0, 1]).rename_axis(rows.names).set_axis(labels, axis=1)
-    notes = ["Standard errors are in parentheses."] + [
-        "* p < 0.1, ** p < 0.05, *** p < 0.01."
-    ] * stars
-    if statistics.loc["Observations"].nunique() > 1:
+    notes = ["Standard errors are in parentheses."]
+    if stars:
+        notes.append("* p < 0.1, ** p < 0.05, *** p < 0.01.")
+    dated = (
+        models[label].standard_errors_.get(name)
+        for label, summary in summaries.items()
+        for name in summary.dates or ()
+    )
+    if any(map(pd.notna, dated)):
+        notes.append("The standard error of a date is in periods.")
+    spans = {one.facts["Sample"] for one in summaries.values() if "Sample" in one.facts}
+    if statistics.loc["Observations"].nunique() > 1 or len(spans) > 1:
         notes.append("The samples differ, so the measures of fit do not compare.")
     if doubted := [label for label, summary in summaries.items() if summary.notes]:
         notes.append(f"The summary of {', '.join(doubted)} has notes on the fit.")

@@ -37,7 +37,10 @@ def panels(ax: Any, rows: int, columns: int = 1, **options: Any) -> Any:
 
 
 def legend_above(owner: Any, handles: list[Any] | None = None) -> None:
-    """Above some axes and their title, or above a figure, in as many columns as fit."""
+    """Above some axes and their title, or above a figure, in as many columns as fit.
+
+    It goes inside the axes if the figure's edge would cut it off.
+    """
     from matplotlib.transforms import ScaledTranslation
 
     figure, whole = owner.figure, owner is owner.figure
@@ -52,6 +55,11 @@ def legend_above(owner: Any, handles: list[Any] | None = None) -> None:
         figure.legend(loc="outside upper center", **options)
         return
     lift = 0.26 * bool(owner.get_title("left") or owner.get_title())
+    needed = lift + 0.1 + 0.21 * np.ceil(len(handles) / columns)
+    spare = (1 - owner.get_position().y1) * figure.bbox.height / figure.dpi
+    if not figure.get_constrained_layout() and needed > spare:
+        owner.legend(handles=handles, loc="best", fontsize="small")
+        return
     place = owner.transAxes + ScaledTranslation(0, lift, figure.dpi_scale_trans)
     owner.legend(
         loc="lower left", bbox_to_anchor=(0, 1), bbox_transform=place, borderaxespad=0.2, **options

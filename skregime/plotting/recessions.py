@@ -37,7 +37,7 @@ def plot_recessions(ax: Any) -> Any:
     Examples
     --------
     >>> import skregime as sr
-    >>> model = sr.make_model("ARTM").fit(sr.load_us_unemployment())
+    >>> model = sr.SETAR(lags=1, n_regimes=1).fit(sr.load_us_gdp_growth())
     >>> sr.plot_recessions(model.plot_volatility()).get_legend_handles_labels()[1][-1]
     'NBER recession'
     """

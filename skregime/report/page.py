@@ -155,7 +155,7 @@ def _excluded(comparison: Comparison) -> str:
 
 def _regimes(weights: pd.DataFrame, model: Any) -> dict[str, Any]:
     known = weights.dropna()
-    stated = ("High regime", "Threshold")
+    stated = ("High regime", "Threshold", "Break")
     rule = {
         label: text
         for label, text in model.summary().facts.items()

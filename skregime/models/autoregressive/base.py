@@ -126,9 +126,11 @@ class RegimeAutoregression(RegimeForecaster[Autoregression]):
             facts["Transition variable"] = specification.variable.name
             facts["Transition function"] = switch.function
             facts["Regime sizes"] = ", ".join(sizes)
+        dates = list(self._dates().values())
         if not switch.estimated:
-            facts["Fixed thresholds"] = ", ".join(f"{value:.6g}" for value in switch.thresholds)
-        if dates := list(self._dates().values()):
+            numbers = [f"{value:.6g}" for value in switch.thresholds]
+            facts["Fixed thresholds"] = ", ".join(dates or numbers)
+        if dates:
             when = "around" if switch.smooth else "after"
             facts["Break" + "s" * (len(dates) > 1)] = f"{when} {' and '.join(dates)}"
         if switch.smooth:

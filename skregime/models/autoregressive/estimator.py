@@ -221,9 +221,9 @@ class SETAR(Sharp, RegimeAutoregression):
         interval with the other at its estimate. For a break in time, the table's heading has the
         dates, and ``dates=True`` puts them in its cells.
         """
-        table = super().threshold_interval(coverage)
         if check_flag("dates", dates) and not self._timed:
             raise ValueError("dates=True needs a break in time. Fit with transition='time'.")
+        table = super().threshold_interval(coverage)
         if dates:
             return pd.DataFrame({name: self._as_dates(table[name]) for name in table}, table.index)
         if self._timed:

@@ -35,6 +35,8 @@ class RegressorResults:
     def loglik_(self: Any) -> float:
         """The log-likelihood, with any weights as inverse variances."""
         fit, weights = self._regimes, self._rows and Regression(*self._rows).weights
+        if self._rows is None and self.ssr_ != fit.ssr:  # It had weights, which were not saved.
+            return np.nan
         return float(fit.loglik + (0.0 if weights is None else np.log(weights).sum() / 2))
 
     @property

@@ -349,10 +349,13 @@ class ForecastSTAR(Hypotheses):
         return composition.strengths if composition else (0.0, 0.0)
 
     def _dates(self) -> dict[str, str]:
-        return {} if self.break_date_ is None else {"break_position": str(self.break_date_)}
+        if (date := self.break_date_) is None:
+            return {}
+        return {"break_position": str(date).replace(" 00:00:00", "")}
 
     def _meanings(self) -> list[str]:
-        variable = "forecast" if self.threshold == "constant" else f"{self.threshold} forecast"
+        variable = "forecast" + " less recent mean" * (self.threshold != "constant")
+        variable += ", in s.d.," * (self.threshold == "scaled")
         return by_thresholds(self.regime_names_, variable, self.thresholds_)
 
     @property

@@ -30,6 +30,7 @@ class RegimeResponses(Stored):
     median: pd.DataFrame
     lower: pd.DataFrame
     upper: pd.DataFrame
+    _coverage: float | None = None
 
     def plot(self, regime: str | None = None, *, ax: Any = None) -> Any:
         """Draw one regime or both, with a column for each shock; return the grid of axes."""
@@ -41,7 +42,9 @@ class RegimeResponses(Stored):
         )
         titles = {name: f"Shock of +1 s.d. to {name}" for name in median.columns.unique(2)}
         legend = {name: f"{name.capitalize()} regime" for name in REGIMES}
-        return plot_grid(median, lower, upper, ax, titles=titles, regimes=legend, coverage=None)
+        return plot_grid(
+            median, lower, upper, ax, titles=titles, regimes=legend, coverage=self._coverage
+        )
 
     def _repr_html_(self) -> str:
         title = _html.paragraph("Posterior medians of the responses in each regime")
@@ -86,4 +89,5 @@ def regime_responses(
     columns = pd.MultiIndex([REGIMES, names, names], codes, names=["regime", "shock", "response"])
     index = pd.RangeIndex(horizon + 1, name="horizon")
     tables = bands.swapaxes(-1, -2).reshape(3, horizon + 1, -1)
-    return RegimeResponses(*(pd.DataFrame(table, index, columns) for table in tables))
+    median, lower, upper = (pd.DataFrame(table, index, columns) for table in tables)
+    return RegimeResponses(median, lower, upper, coverage)
