@@ -175,7 +175,7 @@ def test_the_volatility_is_drawn(name):
     model = fitted(name)
     line = np.ravel(model.plot_volatility())[0].lines[0]
     assert_allclose(line.get_ydata(), first(model.volatility_))
-    assert "fitted" in np.ravel(model.diagnostics().plot())[2].get_title("left")
+    assert "fitted" in np.ravel(model.diagnostics().plot())[2].get_xlabel()
 
 
 @pytest.mark.parametrize("name", ["AR", "ARTM", "ForecastSTAR-regime", "HysteresisUC"])

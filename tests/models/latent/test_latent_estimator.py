@@ -278,7 +278,7 @@ def test_figures_show_the_results(fitted):
     np.testing.assert_allclose(fitted.plot().lines[0].get_ydata(), fitted.threshold_path_["mean"])
     np.testing.assert_allclose(fitted.plot_gap().lines[0].get_ydata(), fitted.gap_["mean"])
     responses = fitted.regime_responses(6)
-    drawn = responses.plot("high")[1, 2].lines[-1].get_ydata()
+    drawn = responses.plot("high")[1, 2].lines[0].get_ydata()
     np.testing.assert_allclose(drawn, responses.median["high", "threshold", "p"])
 
 

@@ -131,6 +131,6 @@ def test_the_scores_by_hand():
 def test_the_plot_stacks_the_probabilities():
     model = sr.MarkovAR(lags=1, random_state=0).fit(Y)
     ax = model.plot_probabilities("filtered")
-    assert [one.get_label() for one in ax.collections] == ["Low", "High"]
+    assert [one.get_label().split()[0] for one in ax.collections] == ["Low", "High"]
     top = ax.collections[0].get_paths()[0].vertices[:, 1].max()
     assert top == model.regime_probabilities("filtered")["low"].max()
