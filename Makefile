@@ -26,7 +26,8 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.installed-dev
-	$(BIN)/mkdocs build --strict
+	rm -rf site docs/_gallery docs/_reference
+	$(BIN)/sphinx-build --quiet --fail-on-warning --jobs 2 --doctree-dir site/build/doctrees docs site/html
 
 bench: $(VENV)/.installed-bench
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done

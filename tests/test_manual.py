@@ -1,24 +1,24 @@
-"""Every ``python`` block of the README and the manual runs, in order, in one namespace a page."""
+"""The README's ``python`` blocks run, in order. Building the manual runs the manual's."""
 
 import re
 from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if BLOCK.search(page.read_text("utf-8"))
-]
+README = Path(__file__).parents[1] / "README.md"
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_code_runs(page, tmp_path, monkeypatch):
+def test_the_readme_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "manual"}
-    for number, code in enumerate(BLOCK.findall(page.read_text("utf-8")), 1):
-        exec(compile(code, f"{page.name}, block {number}", "exec"), namespace)
-    assert len(namespace) > 2
+    namespace = {"__name__": "readme"}
+    for number, code in enumerate(BLOCK.findall(README.read_text("utf-8")), 1):
+        exec(compile(code, f"README.md, block {number}", "exec"), namespace)
+    assert namespace["result"].table("msfe").notna().all(axis=None)
+
+
+def test_the_readme_links_to_files_that_exist():
+    links = re.findall(r"\]\(([^)#]+)", README.read_text("utf-8"))
+    assert len(links) > 10
+    assert [link for link in links if not (README.parent / link).exists()] == []

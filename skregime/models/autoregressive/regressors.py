@@ -55,11 +55,11 @@ class ThresholdRegressor(Sharp, RegimeRegressor):
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_regimes_, n_features_in_)
+    coef_ : ndarray of shape (n_regimes, n_features)
         Each regime's slopes.
-    intercept_ : ndarray of shape (n_regimes_,)
+    intercept_ : ndarray of shape (n_regimes,)
         Each regime's intercept.
-    thresholds_ : ndarray of shape (n_regimes_ - 1,)
+    thresholds_ : ndarray of shape (n_regimes - 1,)
         In increasing order.
     params_, standard_errors_ : Series
         The estimates by name, and their standard errors.
@@ -185,11 +185,11 @@ class SmoothTransitionRegressor(Smooth, RegimeRegressor):
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_regimes_, n_features_in_)
+    coef_ : ndarray of shape (n_regimes, n_features)
         Each regime's slopes.
-    intercept_ : ndarray of shape (n_regimes_,)
+    intercept_ : ndarray of shape (n_regimes,)
         Each regime's intercept.
-    thresholds_ : ndarray of shape (n_regimes_ - 1,)
+    thresholds_ : ndarray of shape (n_regimes - 1,)
         In increasing order.
     params_, standard_errors_ : Series
         The estimates by name, and their standard errors.
