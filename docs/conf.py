@@ -42,6 +42,7 @@ sphinx_gallery_conf = {
     "abort_on_example_error": True,
     "download_all_examples": False,
     "write_computation_times": False,
+    "min_reported_time": float("inf"),
     "ignore_repr_types": r"matplotlib|ndarray",
     "image_srcset": ["2x"],
     "thumbnail_size": (480, 336),

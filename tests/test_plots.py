@@ -82,7 +82,7 @@ def test_hidden_regimes_are_described_by_a_named_series():
     model = sr.MarkovVAR(lags=1, random_state=0).fit(data)
     mean = np.average(data["growth"][1:], weights=model.regime_weights_["low"][1:])
     label = legend(model.plot(shade="low")[0])[-1]
-    assert label.startswith(f"Low regime: growth mean {mean:.3g}, s.d.")
+    assert label.startswith(f"Low regime: growth sample mean {mean:.3g}, s.d.")
 
 
 def test_recessions_are_the_published_ones(model, shared_data):
@@ -204,3 +204,12 @@ def test_legends_stay_inside_the_users_figure(model):
         figure, axes = plt.subplots(1, columns, figsize=(7, 3))
         box = np.ravel(draw(axes))[0].get_legend().get_window_extent()
         assert all(figure.bbox.contains(*corner) for corner in box.corners())
+
+
+@pytest.mark.filterwarnings("ignore::skregime.FitWarning")
+def test_a_component_without_variance_is_drawn_flat():
+    model = sr.Structural(trend="cyclical", level_noise=False).fit(sr.load_us_unemployment())
+    assert model.params_["irregular_variance"] == 0
+    level, _, irregular = model.plot_components()
+    assert not np.any(irregular.collections[0].get_paths()[0].vertices[:, 1])
+    np.testing.assert_allclose(level.lines[0].get_ydata(), model.components_["level"])

@@ -1,8 +1,8 @@
 """
-Unemployment rises fast and falls slowly
-========================================
+A trend with two regimes
+========================
 
-The slope of this trend is more persistent in one regime than in the other.
+The slope of unemployment's trend has its own drift, damping and variance in each regime.
 """
 
 import skregime as sr

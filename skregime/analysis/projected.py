@@ -8,7 +8,7 @@ import pandas as pd
 
 from skregime import _html
 from skregime._checks import check_choice, check_integer
-from skregime._latex import tabular
+from skregime._latex import escape, tabular
 from skregime._stored import Stored
 from skregime.inference.result import TestResult, best_of
 from skregime.plotting.grids import plot_grid
@@ -118,8 +118,10 @@ class LocalProjections(Stored):
         return pd.DataFrame({name: one.to_numpy() for name, one in columns.items()}, part.index)
 
     def to_latex(self) -> str:
-        """``to_frame()`` as a LaTeX table, which needs the booktabs package."""
-        return tabular(self.to_frame().reset_index("horizon"))
+        """``to_frame()`` as a LaTeX table, which needs the booktabs package, above its title."""
+        table = self.to_frame().reset_index("horizon")
+        alike = table.index.nunique() == 1
+        return f"{tabular(table, aligned=alike)}\n{escape(self.title)}\n"
 
     def _repr_html_(self) -> str:
         return _html.fragment(_html.paragraph(self.title), _html.table(self.to_frame()))

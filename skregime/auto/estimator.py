@@ -187,10 +187,6 @@ class AutoRegime(RegimeForecaster[Pool]):
         """The threshold of the member that describes the regimes, if it has one."""
         return inference.thresholds(self._result.state)
 
-    def episodes(self) -> pd.DataFrame:
-        """Each run of periods in one regime: its ``regime``, ``start``, ``end`` and ``periods``."""
-        return inference.episodes(self.regime_weights_)
-
     def linearity_test(self) -> TestResult:
         """The evidence for regimes of any kind, as the log of a Bayes factor.
 

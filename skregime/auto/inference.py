@@ -13,7 +13,6 @@ from skregime.auto.specification import Pool
 from skregime.base import Estimate, Sample
 from skregime.dynamics import OneStep
 from skregime.inference import TestResult
-from skregime.regimes.chains import runs
 
 
 def covariance(estimate: Estimate[Pool], sample: Sample) -> np.ndarray:
@@ -68,14 +67,6 @@ def thresholds(pool: Pool) -> np.ndarray:
     if lead is None or lead.estimate is None or lead.kind == "Markov":
         return np.empty(0)
     return lead.estimate.state.fit.switch.thresholds.copy()
-
-
-def episodes(weights: pd.DataFrame) -> pd.DataFrame:
-    path = np.where(weights.isna().any(axis=1), -1, weights.to_numpy().argmax(axis=1))
-    first, last = runs(path)
-    first, last = first[path[first] >= 0], last[path[first] >= 0]
-    columns = {"regime": weights.columns[path[first]], "start": weights.index[first]}
-    return pd.DataFrame(columns | {"end": weights.index[last], "periods": last - first + 1})
 
 
 def linearity_test(pool: Pool) -> TestResult:

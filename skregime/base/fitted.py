@@ -16,6 +16,7 @@ from skregime._types import Data, Seed
 from skregime.base import impulses, prediction, uncertainty, wording
 from skregime.base.adapter import SktimeAdapter
 from skregime.base.fixing import fixed_values, with_fixed
+from skregime.base.impulses import regime_number
 from skregime.base.inputs import make_sample
 from skregime.base.sample import Estimate, Sample, State
 from skregime.base.screening import (
@@ -36,6 +37,7 @@ from skregime.inference.residuals import residual_tests
 from skregime.inference.summary import parameter_table
 from skregime.plotting.fits import plot_fit, plot_volatility
 from skregime.plotting.recessions import plot_recessions
+from skregime.regimes.chains import runs
 
 
 class FittedModel(SktimeAdapter, Generic[State]):
@@ -319,6 +321,21 @@ class FittedModel(SktimeAdapter, Generic[State]):
         return pd.DataFrame(
             simulator.one_step().weights, sample.index, list(simulator.regime_names)
         )
+
+    def episodes(self, regime: str | int | None = None) -> pd.DataFrame:
+        """Each run of periods in which one regime has the largest weight, or those of ``regime``.
+
+        The columns are ``regime``, the dates ``start`` and ``end``, and the number of ``periods``.
+        """
+        weights = self.regime_weights_
+        path = np.where(weights.isna().any(axis=1), -1, weights.to_numpy().argmax(axis=1))
+        first, last = runs(path)
+        wanted = path[first] >= 0
+        if regime is not None:
+            wanted = path[first] == regime_number(regime, list(weights.columns))
+        first, last = first[wanted], last[wanted]
+        columns = {"regime": weights.columns[path[first]], "start": weights.index[first]}
+        return pd.DataFrame(columns | {"end": weights.index[last], "periods": last - first + 1})
 
     def _parameter_table(self) -> pd.DataFrame:
         return parameter_table(self.params_, self.standard_errors_)

@@ -24,7 +24,7 @@ def by_moments(weights: pd.DataFrame, series: pd.DataFrame) -> list[str]:
     for share in weights.to_numpy()[known].T + 1e-300:
         mean = np.average(y[known], weights=share)
         spread = np.sqrt(np.average((y[known] - mean) ** 2, weights=share))
-        found.append(f"{name}mean {mean:.3g}, s.d. {spread:.2g}")
+        found.append(f"{name}sample mean {mean:.3g}, s.d. {spread:.2g}")
     return found
 
 

@@ -398,7 +398,7 @@ class Comparison(Stored):
 
     def to_latex(self, measure: str = "msfe", **options: Any) -> str:
         """``table(measure, **options)`` as LaTeX, which needs the booktabs package."""
-        return tabular(self.table(measure, **options))
+        return tabular(self.table(measure, **options), aligned=True)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """A self-contained report, which is also written to ``path`` if one is given."""

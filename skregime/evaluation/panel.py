@@ -243,7 +243,7 @@ class PanelComparison(Stored, Mapping[Any, Comparison]):
 
     def to_latex(self, measure: str = "msfe", *, benchmark: str | None = None) -> str:
         """The pooled table as LaTeX, which needs the booktabs package."""
-        return tabular(self.table(measure, benchmark=benchmark))
+        return tabular(self.table(measure, benchmark=benchmark), aligned=True)
 
     def __repr__(self) -> str:
         table = self.table("relative_msfe").to_string(float_format="{:.4g}".format)

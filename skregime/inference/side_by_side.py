@@ -265,5 +265,5 @@ def summary_table(
     if statistics.loc["Observations"].nunique() > 1 or len(spans) > 1:
         notes.append("The samples differ, so the measures of fit do not compare.")
     if doubted := [label for label, summary in summaries.items() if summary.notes]:
-        notes.append(f"The summary of {', '.join(doubted)} has notes on the fit.")
+        notes.append(f"See the notes in the summary of {' and of '.join(doubted)}.")
     return SummaryTable(numbers[0], numbers[1], statistics, cells, notes)

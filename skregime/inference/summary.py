@@ -63,8 +63,18 @@ class Summary(Stored):
             table.loc[list(dates), ["z", "p-value"]] = np.nan
         return table
 
+    @property
+    def _printed(self) -> pd.DataFrame:
+        """The same with the p-values as text, so that none reads as zero."""
+
+        def text(value: float) -> str:
+            return "" if np.isnan(value) else f"{value:.4f}" if value else "<0.0001"
+
+        table = self._rounded
+        return table.assign(**{name: table[name].map(text) for name in {"p-value"} & {*table}})
+
     def __repr__(self) -> str:
-        body = self._rounded.to_string(float_format="{:.5g}".format, na_rep="", col_space=11)
+        body = self._printed.to_string(float_format="{:.5g}".format, na_rep="", col_space=11)
         width = max(len(body.partition("\n")[0]), 64)
         margin = max(map(len, self.facts)) + 2
         facts = [f"{label:<{margin}}{value}" for label, value in self.facts.items()]
@@ -78,14 +88,14 @@ class Summary(Stored):
             parts = [
                 f"<h4>{html.escape(self.title)}</h4>",
                 facts.to_html(header=False),
-                self._rounded.to_html(float_format="{:.5g}".format, na_rep=""),
+                self._printed.to_html(float_format="{:.5g}".format, na_rep=""),
             ]
         return _html.fragment(*parts, *(_html.paragraph(f"Note: {note}") for note in self.notes))
 
     def to_latex(self) -> str:
         """The summary as a LaTeX table, which needs the booktabs package, and its notes."""
         notes = "".join(f"\nNote: {escape(note)}\n" for note in self.notes)
-        return tabular(self._rounded, {"Model": self.title, **self.facts}) + notes
+        return tabular(self._printed, {"Model": self.title, **self.facts}) + notes
 
     def _repr_html_(self) -> str:
         return self.to_html()

@@ -70,9 +70,12 @@ def plot_components(components: pd.DataFrame, coverage: float, ax: Any) -> Any:
     """One panel for each component; the columns are (component, mean | lower | upper)."""
     names = components.columns.unique(0)
     axes = panels(ax, len(names), sharex=True)
-    x = times(components.index)
+    x, finite = times(components.index), components.replace([np.inf, -np.inf], np.nan)
+    movement = finite.xs("mean", axis=1, level=1).std().max()
     for name, panel in zip(names, np.ravel(axes), strict=True):
-        part = components[name].replace([np.inf, -np.inf], np.nan)
+        part = finite[name]
+        if part.abs().max(axis=None) < 1e-6 * movement:  # Rounding error, at a variance of zero.
+            part = 0 * part
         panel.fill_between(
             x,
             part["lower"],

@@ -177,7 +177,9 @@ def test_mistakes_are_named(options, message):
 def test_plots_and_tables(result):
     assert_allclose(result.plot("mae").lines[1].get_ydata(), result.table("mae")["ARTM"])
     assert sum(bar.get_height() for bar in result.plot_pit()[0].patches[:10]) == pytest.approx(10)
-    assert f"{result.table().iloc[0, 0]:.4g}" in result.to_latex()
+    printed = [line.split(" & ")[1] for line in result.to_latex().splitlines()[4:-2]]
+    np.testing.assert_allclose(np.array(printed, float), result.table().iloc[:, 0], rtol=0.01)
+    assert len({len(one.partition(".")[2]) for one in printed}) == 1
     assert result.verdict() in repr(result)
     assert isinstance(result.notes["origin"].dtype, pd.PeriodDtype)
 

@@ -163,3 +163,10 @@ def test_every_notebook_display_keeps_names_as_text():
         page = Page(result._repr_html_())
         assert "b" not in {tag for tag, _ in page.tags}, type(result)
         assert name in page.text(None), type(result)
+
+
+def test_a_summary_prints_no_p_value_as_zero():
+    summary = sr.make_model("AR", lags=1).fit(sr.load_us_unemployment()).summary()
+    assert summary.table.loc["lag1", "p-value"] < 1e-10
+    assert "<0.0001" in str(summary) and "&lt;0.0001" in summary.to_html()
+    assert f"{summary.table.loc['intercept', 'p-value']:.4f}" in summary.to_latex()

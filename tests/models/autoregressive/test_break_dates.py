@@ -1,5 +1,6 @@
 """The Nile's flow fell after 1898 (Cobb, 1978), and every display says so."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.datasets import nile
@@ -67,3 +68,14 @@ def test_other_thresholds_are_no_dates():
     assert model.break_dates_.empty
     with pytest.raises(ValueError, match="transition='time'"):
         model.threshold_interval(dates=True)
+
+
+def test_a_threshold_model_lists_its_episodes():
+    years = pd.period_range("1901", periods=60, freq="Y")
+    y = pd.Series(np.repeat([0.0, 9.0], [25, 35]) + np.sin(np.arange(60)), years)
+    model = sr.SETAR(lags=0, transition="time").fit(y)
+    assert model.episodes().astype(str).to_numpy().tolist() == [
+        ["low", "1901", "1925", "25"],
+        ["high", "1926", "1960", "35"],
+    ]
+    assert model.episodes("high")["periods"].tolist() == [35]
