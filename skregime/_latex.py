@@ -58,11 +58,8 @@ def tabular(
     def heading(name: Any) -> str:
         """In two lines, if the table might otherwise be wider than a page."""
         first, _, rest = map(escape, str(name).partition(" "))
-        return (
-            rf"\shortstack[r]{{\strut {first}\\\strut {rest}}}"
-            if width > 4 and rest
-            else escape(name)
-        )
+        stacked = rf"\shortstack[r]{{\strut {first}\\\strut {rest}}}"
+        return stacked if width > 4 and rest else escape(name)
 
     def row(cells: list[str]) -> str:
         return " & ".join(cells) + r" \\"
