@@ -72,7 +72,9 @@ def reword(message: str, flags: Mapping[str, str] = FLAGS) -> str:
             return match[0]
         flag = flags.get(name, "--set ")
         if match["value"] is None:
-            return f"{flag}{name}=..." if flag.endswith(" ") else flag
+            # A flag's ellipsis may end the sentence too.
+            dots = ".." if message.startswith(".", match.end()) else "..."
+            return f"{flag}{name}={dots}" if flag.endswith(" ") else flag
         value = _literal(match["value"])
         if flag.endswith(" "):
             return flag + shlex.quote(f"{name}={spell(value)}")
@@ -84,8 +86,7 @@ def reword(message: str, flags: Mapping[str, str] = FLAGS) -> str:
             return f"{words[: mark.start()]} '{mark[1]}'"
         return words
 
-    # A flag's ellipsis may end the sentence too.
-    return _PIECE.sub(replace, message).replace("=....", "=...")
+    return _PIECE.sub(replace, message)
 
 
 def _literal(text: str) -> Any:

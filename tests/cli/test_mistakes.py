@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import skregime as sr
@@ -230,6 +230,7 @@ def test_arguments_become_flags_and_quoted_text_stays(message, expected):
 
 
 @given(st.text("abX_=[](){}'\",.: \\-1"))
+@example("=....")
 def test_any_text_can_be_reworded_or_parsed(text):
     assert reword(f"Row 3 holds {text!r}.") == f"Row 3 holds {text!r}."
     assert isinstance(reword(f"lags={text} where={text}"), str)

@@ -96,7 +96,7 @@ def test_packed_cut_and_oversized_files(write, monkeypatch):
 def test_parquet_without_pyarrow(write, monkeypatch):
     path = write(series("M").to_frame().to_parquet())
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ImportError, match=r"skregime\[parquet\]"):
+    with pytest.raises(ImportError, match="pip install pyarrow"):
         read_series(path)
 
 

@@ -26,7 +26,7 @@ SAVED = sorted(FOLDER.glob("*.skregime"))
 def test_every_class_that_can_be_fitted_or_returned_by_compare_has_a_saved_file():
     fitted = {name for name in sr.__all__ if hasattr(getattr(sr, name), "fit")}
     current = {path.stem.split("-")[0] for path in FOLDER.glob(f"*-{_stored.FORMAT_VERSION}.*")}
-    results = {"JointDensity", "LocalProjections", "StructuralResponses"}
+    results = {"JointDensity", "LocalProjections", "StructuralResponses", "SummaryTable"}
     assert current == fitted | results | {"Comparison", "PanelComparison"}
 
 

@@ -24,6 +24,8 @@ def figures(saved):
         return [*saved.table("msfe").to_numpy().ravel(), *saved.table("crps").to_numpy().ravel()]
     if isinstance(saved, sr.StructuralResponses | sr.LocalProjections):
         return list(saved.to_frame().to_numpy().ravel())
+    if isinstance(saved, sr.SummaryTable):
+        return list(saved.estimates.stack().dropna())
     if isinstance(saved, sr.JointDensity):
         return list(saved.log_pdf(saved.mean))
     if hasattr(saved, "n_features_in_"):
@@ -77,6 +79,7 @@ def examples():
         system,
         system.structural_responses(1, coverage=0.5, n_boot=5),
         system.predict_joint_density([1, 2]),
+        sr.summary_table([system]),
         sr.SmoothTransitionVAR(lags=1, shrinkage=2, **student).fit(pair),
         sr.ThresholdVECM(lags=1, **quick).fit(pair),
         sr.local_projections(pair, response=0, shock=1, state=y > 6, lags=1, horizon=2),

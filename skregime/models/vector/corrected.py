@@ -211,6 +211,6 @@ class ThresholdVECM(SharpSystem):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Quick settings for sktime's checks."""
-        quick = {"regressors": [], "n_paths": 50, "random_state": 0}
-        return [quick | {"lags": 0}, quick | {"lags": 1, "n_regimes": 1}]
+        """Quick settings for sktime's checks, whose straight line has constant lagged changes."""
+        quick = {"lags": 0, "regressors": [], "n_paths": 50, "random_state": 0}
+        return [quick, quick | {"n_regimes": 1}]

@@ -182,8 +182,8 @@ class ThresholdVAR(RegimeVAR, SharpSystem):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Quick settings for sktime's checks."""
-        return [_QUICK, _QUICK | {"n_regimes": 1, "regressors": None, "shrinkage": "auto"}]
+        """Quick settings for sktime's checks, one of which gives a copy of ``y`` as ``X``."""
+        return [_QUICK, _QUICK | {"n_regimes": 1, "shrinkage": "auto"}]
 
 
 class SmoothTransitionVAR(RegimeVAR):

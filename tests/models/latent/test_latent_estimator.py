@@ -289,7 +289,7 @@ def test_arviz_gets_the_draws(fitted):
     np.testing.assert_array_equal(posterior["slope"][1], fitted.posterior_.loc[1, "slope"])
 
 
-def test_a_missing_arviz_names_the_extra(fitted, monkeypatch):
+def test_a_missing_arviz_says_what_to_install(fitted, monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz_base", None)
-    with pytest.raises(ImportError, match=r"skregime\[arviz\]"):
+    with pytest.raises(ImportError, match="pip install arviz-base"):
         fitted.to_arviz()
