@@ -34,7 +34,7 @@ from skregime.inference import Diagnostics, Summary, TestResult
 from skregime.inference.covariance import standard_errors
 from skregime.inference.portmanteau import fitted_directions, shock_slopes
 from skregime.inference.residuals import residual_tests
-from skregime.inference.summary import parameter_table
+from skregime.inference.summary import fit_facts, parameter_table
 from skregime.plotting.fits import plot_fit, plot_volatility
 from skregime.plotting.recessions import plot_recessions
 from skregime.regimes.chains import runs
@@ -350,11 +350,7 @@ class FittedModel(SktimeAdapter, Generic[State]):
             facts["Intervals"] = f"allow for parameter uncertainty, by {len(result.refits)} refits"
         if result.held:
             facts["Held fixed"] = ", ".join(result.held)
-        facts |= {
-            "Log-likelihood": f"{self.loglik_:.3f}",
-            "AIC, BIC": f"{self.aic_:.2f}, {self.bic_:.2f}",
-            "Converged": "yes" if self.converged_ else "no",
-        }
+        facts |= fit_facts(self)
         notes = [doubt.message for doubt in result.doubts]
         return Summary(
             type(self).__name__, facts, self._parameter_table(), notes, self._dates() or None

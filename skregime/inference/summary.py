@@ -3,6 +3,7 @@
 import html
 import textwrap
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,15 @@ from scipy.special import ndtr
 from skregime import _html
 from skregime._latex import escape, tabular
 from skregime._stored import Stored
+
+
+def fit_facts(model: Any) -> dict[str, str]:
+    """The last lines of a fitted forecaster's or regressor's facts."""
+    return {
+        "Log-likelihood": f"{model.loglik_:.3f}",
+        "AIC, BIC": f"{model.aic_:.2f}, {model.bic_:.2f}",
+        "Converged": "yes" if model.converged_ else "no",
+    }
 
 
 def parameter_table(estimates: pd.Series, errors: pd.Series) -> pd.DataFrame:
@@ -71,7 +81,9 @@ class Summary(Stored):
             return "" if np.isnan(value) else f"{value:.4f}" if value else "<0.0001"
 
         table = self._rounded
-        return table.assign(**{name: table[name].map(text) for name in {"p-value"} & {*table}})
+        if "p-value" in table:
+            table["p-value"] = table["p-value"].map(text)
+        return table
 
     def __repr__(self) -> str:
         body = self._printed.to_string(float_format="{:.5g}".format, na_rep="", col_space=11)

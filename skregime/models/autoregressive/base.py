@@ -119,13 +119,7 @@ class RegimeAutoregression(RegimeForecaster[Autoregression]):
             "Dependent variable": "y[t] - y[t-1]" if specification.differenced else "y[t]",
             "Lags": lags[0] if len(set(lags)) == 1 else by_regime,
         }
-        if len(names) > 1:
-            sizes = [
-                f"{name} {round(size, 1):g}" for name, size in zip(names, fit.sizes, strict=True)
-            ]
-            facts["Transition variable"] = specification.variable.name
-            facts["Transition function"] = switch.function
-            facts["Regime sizes"] = ", ".join(sizes)
+        facts |= inference.transition_facts(fit, specification.variable.name)
         dates = list(self._dates().values())
         if not switch.estimated:
             numbers = [f"{value:.6g}" for value in switch.thresholds]

@@ -98,3 +98,15 @@ def constancy(model: Autoregression, sample: Sample, order: int, robust: bool) -
     switching, time = weighted(data, switching), data.periods.astype(np.float64)
     name, null = "Parameter constancy", "the coefficients do not change over time"
     return taylor_test(residuals, slopes, switching, time, order, robust, name, null)
+
+
+def transition_facts(fit: RegimeFit, variable: str) -> dict[str, str]:
+    """What a summary says of the regimes, if there are several."""
+    if len(names := fit.switch.regime_names) == 1:
+        return {}
+    sizes = (f"{name} {round(size, 1):g}" for name, size in zip(names, fit.sizes, strict=True))
+    return {
+        "Transition variable": variable,
+        "Transition function": fit.switch.function,
+        "Regime sizes": ", ".join(sizes),
+    }

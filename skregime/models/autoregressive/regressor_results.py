@@ -12,9 +12,9 @@ from skregime._parallel import resolve_seed
 from skregime._types import Seed
 from skregime.inference import Summary, TestResult, sup_f
 from skregime.inference.bootstrap import Bootstrap
-from skregime.inference.summary import parameter_table
+from skregime.inference.summary import fit_facts, parameter_table
 from skregime.models.autoregressive.fixing import refuse_held
-from skregime.models.autoregressive.inference import taylor_linearity
+from skregime.models.autoregressive.inference import taylor_linearity, transition_facts
 from skregime.regression.baseline import Baseline
 from skregime.regression.problem import Regression
 from skregime.regression.shrinkage import describe
@@ -51,13 +51,8 @@ class RegressorResults:
 
     def summary(self: Any) -> Summary:
         """The specification, the estimates and every doubt about them."""
-        fit, facts = self._regimes, {}
-        if len(names := fit.switch.regime_names) > 1:
-            sizes = (
-                f"{name} {round(size, 1):g}" for name, size in zip(names, fit.sizes, strict=True)
-            )
-            facts = {"Transition variable": fit.z_name, "Transition function": fit.switch.function}
-            facts["Regime sizes"] = ", ".join(sizes)
+        fit = self._regimes
+        facts = transition_facts(fit, fit.z_name)
         if not fit.switch.estimated:
             facts["Fixed thresholds"] = ", ".join(f"{value:.6g}" for value in self.thresholds_)
         if fit.composition:
@@ -68,9 +63,7 @@ class RegressorResults:
             "SSR": f"{self.ssr_:.7g}",
             "Standard errors": self.cov_type,
             "Observations": str(self.n_obs_),
-            "Log-likelihood": f"{self.loglik_:.3f}",
-            "AIC, BIC": f"{self.aic_:.2f}, {self.bic_:.2f}",
-            "Converged": "yes" if self.converged_ else "no",
+            **fit_facts(self),
         }
         notes = self._notes
         if notes is None:
