@@ -140,7 +140,7 @@ def sizes(title, names, pvalues):
 def main(arguments=None):
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--samples", type=int, default=2000, help="for the linearity tests")
-    options.add_argument("--jobs", type=int, default=1)
+    options.add_argument("--jobs", type=int, default=-1)
     options.add_argument("--only", choices=["linearity", "adequacy", "interval", "search"])
     options = options.parse_args(arguments)
     count, jobs = options.samples, options.jobs

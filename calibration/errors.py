@@ -80,7 +80,7 @@ def short_coverage(name, length, number):
 def main():
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--samples", type=int, default=1000)
-    options.add_argument("--jobs", type=int, default=1)
+    options.add_argument("--jobs", type=int, default=-1)
     options.add_argument("--only", choices=["size", "regimes", "threshold", "short"])
     options = options.parse_args()
     run = partial(repeat, count=options.samples, n_jobs=options.jobs)
@@ -110,6 +110,7 @@ def main():
         ]
         print_table("Intervals for the threshold", ["Settings", "90%", "95%"], rows)
     if options.only in (None, "short"):
+                run = partial(run, count=options.samples // 2)  # Each sample is refitted many times.
         rows = [
             [name, length, *shares(run(partial(short_coverage, name, length)).mean(axis=0))]
             for name, length in (("AR", 25), ("SETAR", 50), ("ARTM", 25))

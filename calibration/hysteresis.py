@@ -103,7 +103,7 @@ def intervals(design: dict, n_boot: int, number: int) -> list[pd.Series]:
 def main(arguments: list[str] | None = None) -> None:
     parts = ["size", "power", "defaults", "interval"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts[1:])
     parser.add_argument("--samples", type=int, default=500)
     parser.add_argument("--draws", type=int, default=99)
     parser.add_argument("--jobs", type=int, default=-1)
@@ -140,7 +140,8 @@ def main(arguments: list[str] | None = None) -> None:
         }
         report("Size, default search", designs, {}, 2 * n, 1, 20)
     if "interval" in options.only:
-        work, count = partial(intervals, us_threshold, n_boot), n
+        work, count = partial(intervals, us_threshold, n_boot), 3 * n // 5
+
         lower, upper = np.array(
             list(run_tasks(work, range(count), n_jobs=n_jobs, label="Samples"))
         ).T

@@ -200,7 +200,7 @@ def _covered(setting: str, n: int, number: int) -> float:
 def coverage(setting: str, count: int) -> tuple[float, float]:
     """The mean coverage over ``count`` samples of 200 periods, and its standard error."""
     work = partial(_covered, setting, 200)
-    shares = np.array(list(run_tasks(work, range(count), n_jobs=None, label="Coverage")))
+    shares = np.array(list(run_tasks(work, range(count), n_jobs=-1, label="Coverage")))
     return float(shares.mean()), float(shares.std(ddof=1) / np.sqrt(count))
 
 

@@ -94,7 +94,7 @@ def covered(name, number):
 def main():
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--samples", type=int, default=1000)
-    options.add_argument("--jobs", type=int, default=1)
+    options.add_argument("--jobs", type=int, default=-1)
     options.add_argument("--only", choices=["search", "size", "coverage"])
     options.add_argument("--development", action="store_true", help="search on other series")
     options = options.parse_args()

@@ -226,7 +226,7 @@ def by_kind(run, title, study, count):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--only", choices=["regimes", "others", "bands", "intervals", "search"])
     options = parser.parse_args(arguments)
     run = partial(repeat, n_jobs=options.jobs)
