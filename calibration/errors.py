@@ -110,7 +110,7 @@ def main():
         ]
         print_table("Intervals for the threshold", ["Settings", "90%", "95%"], rows)
     if options.only in (None, "short"):
-                run = partial(run, count=options.samples // 2)  # Each sample is refitted many times.
+        run = partial(run, count=options.samples // 2)  # Each sample is refitted many times.
         rows = [
             [name, length, *shares(run(partial(short_coverage, name, length)).mean(axis=0))]
             for name, length in (("AR", 25), ("SETAR", 50), ("ARTM", 25))

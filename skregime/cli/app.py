@@ -19,6 +19,7 @@ from skregime.cli.options import (
     Report,
     Source,
     Tuning,
+    checked_jobs,
     grouped,
     option,
 )
@@ -339,6 +340,18 @@ def catalogue(
     from skregime.cli import estimators
 
     estimators.describe(context.obj, name, destination)
+
+
+@app.command("compile")
+def compile_ahead(
+    jobs: Annotated[
+        int, typer.Option("--jobs", metavar="N", help="Processes; -1 is one for each core.")
+    ] = -1,
+) -> None:
+    """Compile every model now, so that no first fit waits. For images and clusters."""
+    from skregime.cli import ahead
+
+    ahead.compile_everything(checked_jobs(jobs))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -10,7 +10,7 @@ from skregime._checks import listing
 from skregime.catalog import BENCHMARKS, find_preset, list_models, make_model
 from skregime.cli.answers import Answer, check_targets, deliver
 from skregime.cli.data import Data
-from skregime.cli.options import Destination, Tuning
+from skregime.cli.options import Destination, Tuning, checked_jobs
 from skregime.cli.terminal import Terminal
 from skregime.cli.wording import spell
 
@@ -69,9 +69,7 @@ def distribute(
 
 def build(terminal: Terminal, names: list[str], tuning: Tuning) -> dict[str, Any]:
     """The estimators by label, with what --set gives them."""
-    if tuning.jobs == 0:
-        raise ValueError("--jobs 0 is not a number of workers. Give 1, 2, ... or -1.")
-    terminal.announce_compilation()
+    checked_jobs(tuning.jobs)
     presets: dict[str, str] = {}
     for entry in filter(str.strip, ",".join(names).split(",")):
         label, _, name = entry.rpartition("=")

@@ -184,3 +184,9 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     call.__annotations__ = {one.name: one.annotation for one in flat}
     return call
+
+
+def checked_jobs(jobs: int) -> int:
+    if jobs == 0:
+        raise ValueError("--jobs 0 is not a number of workers. Give 1, 2, ... or -1.")
+    return jobs

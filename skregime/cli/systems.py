@@ -141,7 +141,6 @@ def unit_root(
     data = load(source)
     if data.X is not None:
         raise ValueError("--exog has no place here. Give every series with --column.")
-    terminal.announce_compilation()
     several = data.y.shape[1] > 1
     test: Callable = enders_siklos_test if several else unit_root_test
     given = _arguments(terminal, test, options, flagged | {"exclude": data.exclude})

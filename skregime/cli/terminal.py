@@ -1,4 +1,4 @@
-"""Standard error: warnings, errors and the notice that code is being compiled."""
+"""Standard error: warnings and errors."""
 
 import io
 import re
@@ -60,24 +60,3 @@ class Terminal(ExitStack):
         else:
             message = self.reword(str(error))
         self.say(f"Error: {self.subject}{message}")
-
-    def announce_compilation(self) -> None:
-        """Explain the wait, if numba starts to compile while someone is watching."""
-        if not self.interactive:
-            return
-        from numba.core import event
-
-        say = self.say
-
-        class Notice(event.Listener):
-            given = False
-
-            def on_start(self, _: Any) -> None:
-                if not self.given:
-                    self.given = True
-                    say("Compiling for this machine, which can take a minute. Later runs skip it.")
-
-            def on_end(self, _: Any) -> None:
-                pass
-
-        self.enter_context(event.install_listener("numba:run_pass", Notice()))

@@ -51,7 +51,7 @@ def descend(
     ``curvature`` gives, and returns to it after a long move or a failed one. An argument whose
     bounds meet is held.
     """
-    box = np.vstack([box[:2], np.zeros(len(x))])
+    box = np.array([*box[:2], np.zeros(len(x))])
     x = np.minimum(np.maximum(x, box[LOWER]), box[UPPER])
     (value, gradient), moved, fresh = objective(x), np.zeros(len(x)), True
     B, old = curvature(x), gradient

@@ -16,7 +16,6 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import skregime as sr
-from skregime.cli.terminal import Terminal
 from tests.marks import on_bound
 
 QUICK = "--set n_chains=1 --set n_warmup=10 --set n_draws=40 --set thin=1 --set lags=1"
@@ -231,18 +230,6 @@ def test_the_module_runs_and_returns_the_status():
     done = subprocess.run([*command, "--version"], capture_output=True, text=True, timeout=120)
     assert done.stdout.split() == ["skregime", sr.__version__]
     assert subprocess.run([*command, "fly"], capture_output=True, timeout=120).returncode == 2
-
-
-@pytest.mark.parametrize("watched", [True, False])
-def test_compilation_is_announced_once_and_only_on_a_terminal(capsys, monkeypatch, watched):
-    import numba
-
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: watched)
-    with Terminal([]) as terminal:
-        terminal.announce_compilation()
-        assert capsys.readouterr().err == ""
-        numba.njit(lambda: 1)()
-    assert capsys.readouterr().err.count("Compiling") == watched
 
 
 def test_progress_stays_off_standard_output(run, frame, monkeypatch):

@@ -52,6 +52,8 @@ def no_unpickling(monkeypatch):
     def refuse(*arguments, **options):
         raise AssertionError("Something was unpickled.")
 
+    # Compiled code may be loaded meanwhile, and that is no saved model.
+    monkeypatch.setattr("skregime.kernels.shared.cache.pickle", SimpleNamespace(loads=pickle.loads))
     for name in ("load", "loads", "Unpickler"):
         monkeypatch.setattr(pickle, name, refuse)
 

@@ -18,10 +18,10 @@ from skregime.kernels.latent.model import (
     regressors,
     residuals,
 )
-from skregime.kernels.shared.jit import inline, kernel, lean_inline
+from skregime.kernels.shared.jit import helper, inline, kernel, lean_inline, sweeping_kernel
 
 
-@kernel
+@helper
 def marginal(p: Problem, s: State, x: np.ndarray, root: np.ndarray, half: np.ndarray) -> float:
     """The log-likelihood with the coefficients integrated out, up to a constant.
 
@@ -70,7 +70,7 @@ def _process_cost(p: Problem, process: np.ndarray) -> float:
     return total
 
 
-@kernel
+@sweeping_kernel
 def draw_coefficients(
     p: Problem, s: State, rng: np.random.Generator, n_slope: int, n_path: int
 ) -> tuple[int, int]:

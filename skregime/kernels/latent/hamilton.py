@@ -19,7 +19,7 @@ from skregime.kernels.latent.model import (
     regressors,
     residuals,
 )
-from skregime.kernels.shared.jit import kernel, lean_inline, lean_kernel
+from skregime.kernels.shared.jit import lean_inline, sweeping_kernel
 
 
 class Mass(NamedTuple):
@@ -32,7 +32,7 @@ class Mass(NamedTuple):
     slope: float
 
 
-@lean_kernel
+@lean_inline
 def potential(
     p: Problem,
     s: State,
@@ -125,7 +125,7 @@ def _velocity(mass: Mass, momentum: np.ndarray, out: np.ndarray) -> float:
     return 0.5 * dot(momentum, 0, out, 0, out.shape[1])
 
 
-@kernel
+@sweeping_kernel
 def trajectory(
     p: Problem, s: State, mass: Mass, noise: np.ndarray, step: float, n_steps: int
 ) -> tuple[np.ndarray, float, float]:

@@ -95,7 +95,7 @@ def dot(a: np.ndarray, i: int, b: np.ndarray, j: int, count: int) -> float:
     return _finish(partial, left, right, whole, count)
 
 
-@lean_kernel
+@lean_inline
 def products(a: np.ndarray, b: np.ndarray, out: np.ndarray, lower: bool) -> None:
     """``out = a @ b.T`` for the first rows of both, or its lower triangle.
 
@@ -144,7 +144,7 @@ def transition(table: np.ndarray, x: float) -> tuple[float, float]:
     return value, NODES * (left + s * (2 * square + 3 * s * cubic))
 
 
-@lean_kernel
+@lean_inline
 def cholesky(a: np.ndarray) -> None:
     """Replace the lower triangle by its factor. A direction without variance gets zeros."""
     for j in range(len(a)):
@@ -239,7 +239,7 @@ def arrange(p: Problem, values: np.ndarray, both: np.ndarray) -> None:
         both[k + i, p.source[j]] += p.tilt[j] * values[a]
 
 
-@lean_kernel
+@lean_inline
 def combine(both: np.ndarray, x: np.ndarray, count: int, out: np.ndarray) -> None:
     """``out = both[:, :count] @ x[:count]``, four terms at a time to spare stores."""
     n = x.shape[1]
@@ -257,7 +257,7 @@ def combine(both: np.ndarray, x: np.ndarray, count: int, out: np.ndarray) -> Non
                 out[i, t] += a * x[j, t]
 
 
-@lean_kernel
+@lean_inline
 def residuals(target: np.ndarray, both: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
     """Fill the ``2 k`` rows of ``out`` with ``e`` and then with ``D x``."""
     k, n = target.shape

@@ -10,7 +10,7 @@ import numpy as np
 
 from skregime.kernels.latent.model import Problem, State, cholesky, dot, forward, transition
 from skregime.kernels.latent.walk import GAP, GAP_TILT, LOADING, Terms, condition, decide
-from skregime.kernels.shared.jit import kernel, lean_inline
+from skregime.kernels.shared.jit import helper, kernel, lean_inline
 
 
 @lean_inline
@@ -44,7 +44,7 @@ def _factor(P: np.ndarray, root: np.ndarray) -> None:
     cholesky(root)
 
 
-@kernel
+@helper
 def unscented_filter(
     p: Problem, s: State, terms: Terms, first: int, stop: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +112,7 @@ def unscented_filter(
     return means, roots
 
 
-@kernel
+@helper
 def smooth(
     means: np.ndarray, roots: np.ndarray, path: np.ndarray, first: int, stop: int, noise: np.ndarray
 ) -> float:

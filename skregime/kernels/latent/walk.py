@@ -15,7 +15,7 @@ from skregime.kernels.latent.model import (
     innovation,
     transition,
 )
-from skregime.kernels.shared.jit import kernel, lean_inline
+from skregime.kernels.shared.jit import helper, kernel, lean_inline
 
 GAP, GAP_TILT, LOADING = range(3)
 _NOW, _PROPOSED = range(2)
@@ -51,7 +51,7 @@ def _costs(
     return rise
 
 
-@kernel
+@helper
 def condition(p: Problem, s: State) -> Terms:
     """Reduce the model to what depends on the path and the slope."""
     (k, n), q = p.target.shape, len(p.lags)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skregime.kernels.shared.jit import kernel
+from skregime.kernels.shared.jit import sweeping_kernel
 
 
-@kernel
+@sweeping_kernel
 def standardised_sums(
     first: np.ndarray, second: np.ndarray, basis: np.ndarray, rhos: np.ndarray
 ) -> np.ndarray:

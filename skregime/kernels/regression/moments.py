@@ -8,7 +8,7 @@ over the targets. Symmetric matrices are held in their lower triangle.
 
 import numpy as np
 
-from skregime.kernels.shared.jit import kernel, lean_helper
+from skregime.kernels.shared.jit import lean_helper, sweeping_kernel
 
 #: A standardised column is collinear if the others leave less than this of its mean square.
 COLLINEAR = 1e-11
@@ -100,7 +100,7 @@ def factor_regimes(
     return ssr
 
 
-@kernel
+@sweeping_kernel
 def standardise(
     Z: np.ndarray, weight: np.ndarray, centred: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -133,7 +133,7 @@ def standardise(
     return centre, scale, independent
 
 
-@kernel
+@sweeping_kernel
 def solve_regimes(
     Z: np.ndarray, W: np.ndarray, regime_of: np.ndarray, column_of: np.ndarray, targets: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from skregime.kernels.regression.moments import (
     factor_regimes,
     substitute,
 )
-from skregime.kernels.shared.jit import helper, inline, kernel, lean_helper
+from skregime.kernels.shared.jit import helper, inline, kernel, lean_helper, sweeping_kernel
 from skregime.kernels.shared.transitions import EXPONENTIAL, LOGISTIC, step
 
 # A transition within exp(-tail) of 0 or 1 counts as complete: roughly on the grid, and to
@@ -195,7 +195,7 @@ def _workspace(model: Model, R: int) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return np.zeros((R + 1, n)), np.zeros((R, R, size, size)), np.zeros((K, K))
 
 
-@kernel
+@sweeping_kernel
 def grid_ssr(model: Model, points: np.ndarray, exact: bool) -> np.ndarray:
     """The sum of squared residuals at each row of ``points``; unless ``exact``, to a few digits."""
     W, M, A = _workspace(model, points.shape[1])

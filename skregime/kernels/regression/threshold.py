@@ -9,7 +9,7 @@ own regressors leaves cross-products of the shared variables, which add up over 
 import numpy as np
 
 from skregime.kernels.regression.moments import COLLINEAR, add_moments, eliminate
-from skregime.kernels.shared.jit import kernel, lean_helper
+from skregime.kernels.shared.jit import lean_helper, sweeping_kernel
 
 # Candidates are solved this many at a time, side by side, so that the arithmetic vectorises.
 LANES = 64
@@ -70,7 +70,7 @@ def _total_ssr(S: np.ndarray, shared: int, targets: int, floor: float) -> None:
             S[shared - 1, shared - 1, lane] += S[p, p, lane]
 
 
-@kernel
+@sweeping_kernel
 def ssr_profile(
     Z: np.ndarray,
     bounds: np.ndarray,
@@ -119,7 +119,7 @@ def ssr_profile(
     return ssr
 
 
-@kernel
+@sweeping_kernel
 def best_pair(
     Z: np.ndarray,
     cuts: np.ndarray,
@@ -169,7 +169,7 @@ def best_pair(
     return lower, upper
 
 
-@kernel
+@sweeping_kernel
 def largest_gains(
     Q: np.ndarray, switching: int, order: np.ndarray, cuts: np.ndarray, E: np.ndarray
 ) -> np.ndarray:

@@ -1,91 +1,108 @@
 """The one way kernels are compiled: cached on disk, without the GIL, and safe for NaN."""
 
-import hashlib
-import re
-import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-import numba
+from numba import types
+from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from skregime.kernels.shared.cache import DiskCache
+from skregime.kernels.shared.compiler import Part, Whole, WholeWithLongLoops
 
 # Full fastmath assumes that NaN never occurs, which would break missing values.
-_OPTIONS = {"fastmath": {"contract", "arcp", "nsz"}, "error_model": "numpy"}
+_OPTIONS = {"fastmath": {"contract", "arcp", "nsz"}, "error_model": "numpy", "nopython": True}
 # Counting references to every array passed can cost ten times the work on it, and a function
 # that creates no array needs no counts.
-_LEAN = {**_OPTIONS, "_nrt": False}
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_IMPORT = re.compile(r"^from skregime\.(kernels\.[\w.]+) import", re.MULTILINE)
-_PACKAGE = Path(__file__).parents[2]
+_LEAN = {"_nrt": False}
 
 
-@cache
-def _fingerprint(path: Path) -> str:
-    """Hash a source file together with the kernel files that it imports from.
-
-    numba's cache watches only the file that defines a function, so it would keep serving code
-    compiled against an older version of a helper in another file.
-    """
-    if not path.is_file():
-        return ""
-    source = path.read_text(encoding="utf-8")
-    imported = [_PACKAGE / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(source)]
-    text = source + "".join(_fingerprint(other) for other in imported)
-    return hashlib.sha256(text.encode()).hexdigest()[:8]
+def _writable(kind: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        parts = [_writable(part) for part in kind]
+        return types.BaseTuple.from_types(parts, getattr(kind, "instance_class", None))
+    return kind.copy(readonly=False) if isinstance(kind, types.Array) else kind
 
 
-def _cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    source = getattr(sys.modules.get(function.__module__), "__file__", None)
-    if source is not None:
-        function.__qualname__ += f"_{_fingerprint(Path(source))}"
-    try:
-        return compiler(cache=True)(function)
-    except RuntimeError as error:
-        if "no locator available" not in str(error):
-            raise
-        return compiler(cache=False)(function)  # No folder is writable.
+class _Dispatcher(CPUDispatcher):
+    """Compiles once where numba would see several signatures."""
+
+    def __init__(self, function: Callable[..., Any], **settings: Any) -> None:
+        super().__init__(function, **settings)
+        self._served: set[tuple] = set()
+
+    @global_compiler_lock
+    def compile(self, signature: tuple) -> Any:
+        """Serve read-only arrays, as pandas gives, with the code for others.
+
+        So nothing stops a kernel from writing to its inputs: it must write only to its outputs.
+        """
+        usual = tuple(map(_writable, signature))
+        entry = super().compile(usual)
+        if usual != signature and signature not in self._served:
+            self._served.add(signature)
+            self._insert([kind._code for kind in signature], entry, False)
+        return entry
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Compile for the type of a constant argument, and not once more for each value."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
+def _kernel(function: Callable[..., Any], pipeline: type, **options: Any) -> Any:
+    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True} | options
+    compiled = _Dispatcher(function, targetoptions=options, pipeline_class=pipeline)
+    compiled._cache = DiskCache(function)
+    return compiled
+
+
+def _helper(function: Callable[..., Any], **options: Any) -> Any:
+    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
+    return _Dispatcher(function, targetoptions=options, pipeline_class=Part)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile ``function`` on its first call."""
-    return _cached(lambda cache: numba.njit(cache=cache, nogil=True, **_OPTIONS), function)
+    """Compile ``function`` on its first call. Its loops stay as they are written."""
+    return _kernel(function, Whole)
+
+
+def sweeping_kernel(function: Callable[..., Any]) -> Any:
+    """As ``kernel``, but the compiler vectorises and unrolls its loops, and its helpers'."""
+    return _kernel(function, WholeWithLongLoops)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a small helper that only kernels call, and that LLVM inlines into them."""
-    return numba.njit(forceinline=True, **_INTERNAL, **_OPTIONS)(function)
+    return _helper(function, forceinline=True)
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Compile a larger function that only kernels call. It is cached as part of them.
-
-    A fresh compilation runs the helper's own code and a cached one its caller's copy, which can
-    differ in the last bit. Use ``inline`` where a search or a sampler would amplify that.
-    """
-    return numba.njit(**_INTERNAL, **_OPTIONS)(function)
+    """Compile a larger function that only kernels call. It is cached as part of them."""
+    return _helper(function)
 
 
 def lean_kernel(function: Callable[..., Any]) -> Any:
     """As ``kernel``, for a function that creates no array. Other kernels inline it."""
-    options = {"nogil": True, "forceinline": True, **_LEAN}
-    return _cached(lambda cache: numba.njit(cache=cache, **options), function)
+    return _kernel(function, Whole, forceinline=True, **_LEAN)
 
 
 def lean_inline(function: Callable[..., Any]) -> Any:
     """As ``inline``, on the terms of ``lean_kernel``."""
-    return numba.njit(forceinline=True, **_INTERNAL, **_LEAN)(function)
+    return _helper(function, forceinline=True, **_LEAN)
 
 
 def lean_helper(function: Callable[..., Any]) -> Any:
     """As ``helper``, for a function that creates no array and whose sums may be reordered.
 
-    Reordering lets sums vectorise, but the order can differ between freshly compiled and cached
-    code. Keep it out of samplers, which amplify the last bit.
+    Reordering lets a ``sweeping_kernel`` vectorise them.
     """
-    return numba.njit(**_INTERNAL, **_LEAN | {"fastmath": {"contract", "reassoc"}})(function)
+    return _helper(function, fastmath={"contract", "reassoc"}, **_LEAN)
 
 
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile ``function`` now as a C function, whose ``address`` a cached kernel can call."""
-    return _cached(lambda cache: numba.cfunc(signature, cache=cache, **_OPTIONS), function)
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS), Whole)
+    compiled._cache = DiskCache(function)
+    compiled.compile()
+    return compiled

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime.kernels.regression.moments import COLLINEAR, add_moments, eliminate, substitute
-from skregime.kernels.shared.jit import helper, inline, kernel, lean_helper
+from skregime.kernels.shared.jit import helper, inline, lean_helper, sweeping_kernel
 from skregime.kernels.shared.transitions import LOGISTIC
 
 #: Added to the diagonal of each covariance matrix, so that the likelihood is bounded.
@@ -219,7 +219,7 @@ def _evaluate(model: Model, p: np.ndarray, g: np.ndarray, work: Work) -> float:
     return value + _penalty(model, p, g)
 
 
-@kernel
+@sweeping_kernel
 def evaluate(model: Model, p: np.ndarray, g: np.ndarray, work: Work) -> float:
     """Minus the penalised log-likelihood of natural parameters, with its gradient in ``g``."""
     return _evaluate(model, p, g, work)
@@ -281,7 +281,7 @@ def _project(held: np.ndarray, v: np.ndarray) -> None:
             v[a] -= share * held[row, a]
 
 
-@kernel
+@sweeping_kernel
 def descend(
     model: Model,
     x: np.ndarray,
@@ -335,7 +335,7 @@ def descend(
     return _of_free(model, x, g, p, work), promised, p
 
 
-@kernel
+@sweeping_kernel
 def complete(model: Model, points: np.ndarray, precisions: np.ndarray, work: Work) -> np.ndarray:
     """Fill in rough coefficients and covariances for the shapes in each row of ``points``.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from skregime.kernels.regression.moments import COLLINEAR
 from skregime.kernels.regression.threshold import LANES, add_observation, eliminate_lanes
-from skregime.kernels.shared.jit import kernel, lean_helper
+from skregime.kernels.shared.jit import lean_helper, sweeping_kernel
 
 #: What is minimised: the summed squares, the determinant of the pooled covariance matrix, or the
 #: sum of each regime's observations times the logarithm of its own.
@@ -74,7 +74,7 @@ def _total(S: np.ndarray, criterion: int, counts: np.ndarray, out: np.ndarray) -
             out[lane] += S[p, p, lane]
 
 
-@kernel
+@sweeping_kernel
 def split_values(
     Z: np.ndarray,
     order: np.ndarray,

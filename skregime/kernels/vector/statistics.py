@@ -9,7 +9,7 @@ import numpy as np
 
 from skregime.kernels.regression.moments import COLLINEAR
 from skregime.kernels.regression.threshold import LANES, eliminate_lanes
-from skregime.kernels.shared.jit import kernel, lean_helper
+from skregime.kernels.shared.jit import lean_helper, sweeping_kernel
 
 
 @lean_helper
@@ -23,7 +23,7 @@ def _add_row(q: np.ndarray, e: np.ndarray, C: np.ndarray, sums: np.ndarray) -> N
                 sums[a, i, lane] += value * e[a, lane]
 
 
-@kernel
+@sweeping_kernel
 def least_determinants(
     Q: np.ndarray, order: np.ndarray, cuts: np.ndarray, E: np.ndarray, total: np.ndarray
 ) -> np.ndarray:
@@ -96,7 +96,7 @@ def _score_variance(
                     out[i, j, lane] += left * F[h, j, lane] + right * F[h, i, lane]
 
 
-@kernel
+@sweeping_kernel
 def robust_scores(Q: np.ndarray, order: np.ndarray, cuts: np.ndarray, E: np.ndarray) -> np.ndarray:
     """The heteroskedasticity-robust LM statistic at each cut (rows), for each lane."""
     m, k = Q.shape[1], E.shape[1]

@@ -159,7 +159,6 @@ class MarkovSimulator(Simulator):
             if scheme is None or (scheme.impact is None and not scheme.within):
                 factor = factor if scheme is None else scheme.impacts(factor)
                 impacts *= factor[which, which] / impacts[:, which].sum()
-        response = mean_response(
-            impacts, run.A, np.tile(np.eye(k), (len(X), 1, 1)) if self.lasting else P
-        )
+        P = np.tile(np.eye(k), (len(X), 1, 1)) if self.lasting else P
+        response = mean_response(np.ascontiguousarray(impacts), run.A, P)
         return response.cumsum(axis=0) if self.specification.differenced else response

@@ -17,15 +17,26 @@ from calibration.latent import (
     joint_distribution_test,
     without_proposal_density,
 )
-from skregime.kernels.latent.gibbs import marginal
-from skregime.kernels.latent.hamilton import potential
+from skregime.kernels.latent import gibbs, hamilton, unscented, walk
 from skregime.kernels.latent.model import arrange, refresh, regressors
-from skregime.kernels.latent.unscented import smooth, unscented_filter, unscented_move
-from skregime.kernels.latent.walk import condition
+from skregime.kernels.latent.unscented import unscented_move
+from skregime.kernels.shared.jit import kernel
 from skregime.models.latent import LatentThresholdPrior
 from skregime.models.latent.chain import MOVES, Chain
 from skregime.models.latent.design import build_problem
 from skregime.models.latent.specification import LatentSpecification
+
+# Only kernels can call a helper.
+marginal, potential, smooth, unscented_filter, condition = (
+    kernel(helper.py_func)
+    for helper in (
+        gibbs.marginal,
+        hamilton.potential,
+        unscented.smooth,
+        unscented.unscented_filter,
+        walk.condition,
+    )
+)
 
 GAUSSIAN, STUDENT, EXOGENOUS = SETTINGS
 seeds = st.integers(0, 2**32)
