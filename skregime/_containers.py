@@ -53,6 +53,8 @@ def _pandas_column(column: Any) -> pd.Series:
 
 def match_columns(new: pd.DataFrame, old: pd.Index, name: str) -> pd.DataFrame:
     """``new`` with the fitted columns ``old``, in their order."""
+    if old.identical(new.columns):
+        return new
     if old.isin(new.columns).all():
         warn_of_extra(new.columns, old, name)
         return new[old]

@@ -1,8 +1,10 @@
 """Random streams, and work spread over joblib with results that do not depend on the workers."""
 
 import numbers
+import secrets
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -21,7 +23,7 @@ REFIT_STREAM = 100
 def resolve_seed(random_state: Seed) -> int:
     """Turn any ``random_state`` into an integer; ``None`` draws fresh entropy."""
     if random_state is None:
-        return int(np.random.default_rng().integers(2**63))
+        return secrets.randbits(63)
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**63))
     if isinstance(random_state, np.random.RandomState):
@@ -54,6 +56,34 @@ def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable
         yield lambda: bar.advance(task)
 
 
+def _in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], count: int
+) -> Iterator[Result]:
+    """joblib looks for finished tasks every 10 ms, which is as long as a whole bootstrap."""
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield from pool.map(function, items)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _results(
+    function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None, prefer: str
+) -> Iterable[Result]:
+    from joblib import Parallel, delayed
+    from joblib.parallel import ThreadingBackend, get_active_backend
+
+    backend, configured = get_active_backend(prefer=prefer)
+    wanted = n_jobs or configured or backend.default_n_jobs
+    if wanted == 1:
+        return map(function, items)
+    if type(backend) is ThreadingBackend:
+        return _in_threads(function, items, backend.effective_n_jobs(wanted))
+    calls = (delayed(function)(item) for item in items)
+    lazily = {"return_as": "generator"} if backend.supports_return_generator else {}
+    return Parallel(n_jobs=n_jobs, prefer=prefer, **lazily)(calls)
+
+
 def run_tasks(
     function: Callable[[Item], Result],
     items: Sequence[Item],
@@ -68,20 +98,10 @@ def run_tasks(
     Threads are the default because kernels release the GIL and no worker has to load them
     again. ``joblib.parallel_config`` overrides that, so ``function`` must pickle.
     """
-    from joblib import Parallel, delayed
-
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs={n_jobs!r} is not a number of workers. Give 1, 2, ... or -1.")
-    calls = (delayed(function)(item) for item in items)
-    results: Iterable[Result]
-    try:
-        results = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")(calls)
-    except ValueError as error:
-        if "return_as" not in str(error):
-            raise
-        results = Parallel(n_jobs=n_jobs, prefer=prefer)(calls)
     with progress_bar(label, len(items), progress) as advance:
-        for result in results:
+        for result in _results(function, items, n_jobs, prefer):
             advance()
             yield result
 

@@ -25,6 +25,7 @@ from skregime._stored import Stored
 from skregime._types import Dates, Horizon
 from skregime.base.atomic import atomic
 from skregime.base.inputs import (
+    as_frame,
     as_pandas,
     clean_data,
     clean_update,
@@ -201,7 +202,7 @@ class SktimeAdapter(Stored, BaseForecaster):
             super()._check_X_y(y=y.to_numpy(), **options)
         elif not self.is_fitted:
             self._note_type(y)
-        return X, pd.DataFrame(y), None, None
+        return X, as_frame(y), None, None
 
     def _note_type(self, y: Any) -> None:
         """Record the type in which sktime is to return forecasts, as its own check would.

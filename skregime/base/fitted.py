@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Generic, Self
 
 import numpy as np
@@ -40,6 +40,14 @@ from skregime.plotting.recessions import plot_recessions
 from skregime.regimes.chains import runs
 
 
+@dataclass(eq=False)
+class _Owed:
+    """A covariance that ``fit`` left for later: its sample, and then what came of it."""
+
+    sample: Sample
+    found: tuple[np.ndarray, list[Doubt]] | None = None
+
+
 class FittedModel(SktimeAdapter, Generic[State]):
     """The part of ``RegimeForecaster`` that looks no further than the sample."""
 
@@ -58,6 +66,7 @@ class FittedModel(SktimeAdapter, Generic[State]):
     _explains_idle_columns = False
     _fitted: Estimate[State]
     _seed: int
+    _owed: _Owed | None = None
 
     def _estimate(self, sample: Sample, seed: int) -> Estimate[State]:
         """Fit the model. This must not change the estimator or warn: threads share it."""
@@ -72,6 +81,13 @@ class FittedModel(SktimeAdapter, Generic[State]):
     ) -> tuple[np.ndarray, list[Doubt]]:
         """The covariance matrix of ``estimate.values`` and any doubts; see ``sandwich``."""
         raise NotImplementedError
+
+    def _covariance_can_wait(self, estimate: Estimate[State]) -> bool:
+        """Whether ``_covariance`` may be left until it is asked for.
+
+        It may not where only it would show that the likelihood is flat, of which ``fit`` warns.
+        """
+        return False
 
     def _describe(self) -> dict[str, str]:
         """The fitted specification, as the first lines of ``summary()``."""
@@ -153,6 +169,11 @@ class FittedModel(SktimeAdapter, Generic[State]):
         mixture, more = uncertainty.widened(mixture, rough[0], rough[1:], self.n_paths, rng)
         return mixture, doubts + more
 
+    @property
+    def _rolls(self) -> bool:
+        """Whether ``_roll`` covers complete windows without X, and so seldom holds the GIL."""
+        return False
+
     def _roll(
         self, sample: Sample, first: np.ndarray, last: np.ndarray, horizon: int
     ) -> dict[int, prediction.NormalForecast]:
@@ -190,7 +211,8 @@ class FittedModel(SktimeAdapter, Generic[State]):
 
     def _refit(self, sample: Sample) -> None:
         estimate = self._fit_sample(sample, self._seed)
-        covariance, doubts = self._covariance(estimate, sample)
+        waits = self._covariance_can_wait(estimate)
+        covariance, doubts = (None, []) if waits else self._covariance(estimate, sample)
         simulator = self._simulator(estimate, sample)
         outliers = data_doubts(
             self._surprises(simulator, sample), sample, getattr(self, "errors", None)
@@ -204,6 +226,7 @@ class FittedModel(SktimeAdapter, Generic[State]):
         dates = as_periods(sample.labels)
         self._fitted = replace(estimate, covariance=covariance, doubts=doubts)
         self._fitted_on = f"{dates[0]} to {dates[-1]}".replace(" 00:00:00", "")
+        self._owed = _Owed(sample) if waits else None
         warn(*doubts)
 
     def _update(self, y: pd.DataFrame, X: Data | None = None, update_params: bool = True) -> Self:
@@ -221,6 +244,24 @@ class FittedModel(SktimeAdapter, Generic[State]):
     def _result(self) -> Estimate[State]:
         self._sample()
         return self._fitted
+
+    def _completed(self, quietly: bool = False) -> Estimate[State]:
+        """``_result`` with its covariance, and the doubts about that."""
+        estimate, owed = self._result, self._owed
+        if owed is None:
+            return estimate
+        if owed.found is None:
+            owed.found = self._covariance(estimate, owed.sample)
+            warn(*(() if quietly else owed.found[1]))
+        doubts = sorted([*estimate.doubts, *owed.found[1]], key=lambda doubt: doubt.about_data)
+        return replace(estimate, covariance=owed.found[0], doubts=doubts)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is stored is complete, so that a later release shows the same standard errors."""
+        state = super().__getstate__()
+        if state.pop("_owed", None) is not None:
+            state["_fitted"] = self._completed(quietly=True)
+        return state
 
     def _bound(self, shocks: str = "gaussian") -> tuple[Simulator, Sample]:
         """The fitted model on its whole history."""
@@ -249,7 +290,7 @@ class FittedModel(SktimeAdapter, Generic[State]):
     def covariance_(self) -> pd.DataFrame:
         """The covariance matrix of the estimates."""
         names = self._result.names
-        return pd.DataFrame(self._result.covariance, names, names, copy=True)
+        return pd.DataFrame(self._completed().covariance, names, names, copy=True)
 
     @property
     def standard_errors_(self) -> pd.Series:
@@ -342,7 +383,7 @@ class FittedModel(SktimeAdapter, Generic[State]):
 
     def summary(self) -> Summary:
         """The specification, the estimates and every doubt about them."""
-        result = self._result
+        result = self._completed()
         facts = self._describe() | {"Sample": self._fitted_on, "Observations": str(self.n_obs_)}
         if self.exclude is not None:
             facts["Excluded"] = str(self.exclude)

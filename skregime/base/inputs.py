@@ -1,5 +1,6 @@
 """The one door for data: ``fit``, ``update``, ``predict`` and ``compare`` all come through here."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,18 @@ def as_pandas(
     if values.ndim == 2:
         return pd.DataFrame(values, index, columns)
     return pd.Series(values, index, name=None if columns is None else columns[0])
+
+
+@lru_cache(64)
+def _heading(name: str | None) -> pd.Index:
+    return pd.RangeIndex(1) if name is None else pd.Index([name])
+
+
+def as_frame(y: Labelled) -> pd.DataFrame:
+    """``pd.DataFrame(y)``, which takes longer than many a fit to make an index of one name."""
+    if y.ndim == 2 or not (y.name is None or type(y.name) is str):
+        return pd.DataFrame(y)
+    return pd.DataFrame(y.to_numpy()[:, None], y.index, _heading(y.name).copy())
 
 
 def repeats(rows: Any, history: np.ndarray) -> bool:
@@ -232,8 +245,11 @@ def merged(new: pd.DataFrame | None, old: pd.DataFrame | None) -> pd.DataFrame |
     if new is None or old is None:
         return old if new is None else new
     index = old.index.union(new.index)
-    new = new.reindex(index)
-    return new.where(new.notna(), old.reindex(index))
+    new, old = new.reindex(index), old.reindex(index)
+    if not new.columns.equals(old.columns):
+        return new.where(new.notna(), old)
+    values = new.to_numpy()
+    return pd.DataFrame(np.where(np.isnan(values), old.to_numpy(), values), index, new.columns)
 
 
 def ending_at(

@@ -79,9 +79,15 @@ def data_doubts(residuals: np.ndarray, sample: Sample, errors: str | None) -> li
     outlying = np.zeros(len(sample), dtype=bool)
     for column in np.abs(residuals.T):
         counted = np.isfinite(column) & sample.use
+        sizes = column[counted]
+        if len(sizes) < 20:
+            continue
+        largest = sizes.max()
+        if np.count_nonzero(sizes > 1.645 / _OUTLYING * largest) > 0.1 * len(sizes) + 2:
+            continue  # The quantile below is too large for any outlier, and slow to find.
         # The 90% quantile stays positive on rounded data, where the median can be zero.
-        scale = np.quantile(column[counted], 0.9) / 1.645 if counted.sum() >= 20 else 0.0
-        if scale > 1e-6 * column[counted].max(initial=0.0):
+        scale = np.quantile(sizes, 0.9) / 1.645
+        if scale > 1e-6 * largest:
             outlying |= counted & (column > _OUTLYING * scale)
     doubts = []
     if len(positions := np.flatnonzero(outlying)):

@@ -86,22 +86,40 @@ class Mixture(Stored):
             return top + np.log(self.average(np.exp(logs - top[..., None]) / self.spreads))
 
     def quantile(self, level: float | np.ndarray) -> np.ndarray:
-        """Newton's method, kept inside the bracket that the components' quantiles give."""
+        """Newton's method, kept inside the bracket that the components' quantiles give.
+
+        It solves for the law's own quantile of the level, in which a mixture is nearly straight.
+        """
         level = np.broadcast_to(level, self.mean.shape)
-        each = self.centres + self.spreads * self.law.quantile(level[..., None])
+        wanted = self.law.quantile(level[..., None])
+        each = self.centres + self.spreads * wanted
         low, high = each.min(axis=-1), each.max(axis=-1)
-        x = np.median(each, axis=-1)
+        if each.shape[-1] == 1:
+            return low
         with np.errstate(all="ignore"):
+            spread, narrowest = np.sqrt(self.variance()), self.spreads.min(axis=-1)
+            x = self.average(self.centres) + spread * wanted[..., 0]
+            usual = (x > low) & (x < high) & (spread < 1e3 * narrowest)
+            if not usual.all():  # Paths that run away spoil the moments.
+                x = np.where(usual, x, np.median(each, axis=-1))
+            busy, enough = high > low, 1e-12 * np.minimum(level, 1 - level)
             for _ in range(200):
-                miss = self.cdf(x) - level
-                busy = (np.abs(miss) > 1e-12 * np.minimum(level, 1 - level)) & (high > low)
-                low, high = np.where(miss < 0, x, low), np.where(miss > 0, x, high)
-                newton = x - miss / np.exp(self.log_pdf(x))
-                step = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
-                busy &= step != x
                 if not busy.any():
                     break
-                x = np.where(busy, step, x)
+                part, at = self[busy], x[busy]
+                share, log_pdf = part.cdf(at), part.log_pdf(at)
+                miss, found = share - level[busy], part.law.quantile(share[:, None])
+                below = low[busy] = np.where(miss < 0, at, low[busy])
+                above = high[busy] = np.where(miss > 0, at, high[busy])
+                slope = np.exp(log_pdf - part.law.log_pdf(found)[:, 0])
+                newton = at - (found - wanted[busy])[:, 0] / slope
+                inside = (newton > below) & (newton < above)
+                step = np.where(inside, newton, (below + above) / 2)
+                moving = (np.abs(miss) > enough[busy]) & (above > below) & (step != at)
+                x[busy] = np.where(moving, step, at)
+                # No component bends enough over so short a step to make another one worthwhile.
+                last = inside & (10 * np.abs(miss * (step - at)) < (enough * narrowest)[busy])
+                busy[busy] = moving & ~last
         return x
 
     def crps(self, x: np.ndarray) -> np.ndarray:

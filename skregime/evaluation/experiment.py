@@ -15,7 +15,7 @@ from skregime._doubts import warn
 from skregime._parallel import chunks, resolve_seed, run_tasks
 from skregime._types import Data, Dates, Seed
 from skregime.base import RegimeForecaster
-from skregime.base.inputs import as_pandas, clean_data, make_sample, used_periods
+from skregime.base.inputs import as_frame, as_pandas, clean_data, make_sample, used_periods
 from skregime.base.screening import check_variation, data_doubts
 from skregime.catalog import find_preset, make_model
 from skregime.evaluation.comparison import Comparison
@@ -125,11 +125,12 @@ def compare(
     if panel is None:
         result = plan.run(y, X, target, n_jobs, progress)
     else:
-        ours = all(isinstance(model, RegimeForecaster) for model in models.values())
-        prefer = "threads" if ours and len(panel) * len(models) < _WORTH_PROCESSES else "processes"
         work, data = partial(plan.try_series, target), list(panel.values())
-        done = run_tasks(
-            work, data, n_jobs=n_jobs, label="Series", progress=progress, prefer=prefer
+        prefer = "threads" if plan.suits_threads(data) else "processes"
+        # The first series compiles what it needs here, so that not every worker has to.
+        done = [work(data[0])] if len(data) >= _WORTH_PROCESSES // len(models) else []
+        done += run_tasks(
+            work, data[len(done) :], n_jobs=n_jobs, label="Series", progress=progress, prefer=prefer
         )
         result = PanelComparison(dict(zip(panel, done, strict=True)))
     warn(*result._data_notes, *result._doubts())
@@ -219,6 +220,17 @@ class _Plan:
     specifications: dict[str, str]
     future_X: Any
 
+    def suits_threads(self, panel: list[tuple[Any, Any]]) -> bool:
+        """Whether the work is too little to start processes for, or nearly all in kernels."""
+        models = self.models.values()
+        if not all(isinstance(model, RegimeForecaster) for model in models):
+            return False
+        if len(panel) * len(models) < _WORTH_PROCESSES:
+            return True
+        rolling = all(model._rolls and model.exclude is None for model in models)
+        complete = (X is None and not pd.isna(np.asarray(y)).any() for y, X in panel)
+        return rolling and self.schedule.refit_every == 1 and all(complete)
+
     def try_series(self, target: Any, data: tuple[Any, Any]) -> Comparison | str:
         """One series of a panel, or the reason why it cannot be compared."""
         try:
@@ -230,7 +242,7 @@ class _Plan:
         self, y: Any, X: Any, target: Any, n_jobs: int | None, progress: bool | None
     ) -> Comparison:
         y, X = clean_data(y, X)
-        whole = make_sample(pd.DataFrame(y), X, None)
+        whole = make_sample(as_frame(y), X, None)
         target = whole.y_names[0] if target is None else target
         check_choice("target", target, whole.y_names)
         column, (use, idle) = whole.y_names.index(target), used_periods(y.index, self.exclude)

@@ -85,17 +85,24 @@ class Runner:
             with suppress(ValueError):
                 windows = origins.first[some], origins.last[some]
                 ready = self.model._roll(self.sample, *windows, int(origins.horizons[-1]))
+        if ready:  # Together, because a loop over them would hold the GIL as long as their fits.
+            done = list(ready)
+            moments = np.array([one[:2] for one in ready.values()])[..., origins.horizons - 1]
+            moments = np.where(origins.wanted[some][done], moments.swapaxes(0, 1), np.nan)
+            outcome.scores[0, done], spreads[done] = moments
         run = self._on_arrays if self.ours else self._through_sktime
         fit = None
-        for at, row in enumerate(rows):
-            last, wanted = int(origins.last[row]), origins.wanted[row]
+        for at, (row, last) in enumerate(zip(rows, origins.last[some].tolist(), strict=True)):
+            if at in ready:
+                outcome.notes.extend([(last, doubt) for doubt in ready[at].doubts])
+                continue
+            wanted = origins.wanted[row]
             steps = origins.horizons[wanted]
             if row % origins.refit_every == 0 or (fit and last <= fit.last):
                 fit = None
             try:
-                found: Any = ready.get(at)
-                if found is None:
-                    fit, found = run(fit, row, steps)
+                found: Any
+                fit, found = run(fit, row, steps)
                 normal = isinstance(found, NormalForecast)
                 scores = (found.mean[steps - 1], found.spread[steps - 1]) if normal else found[0]
                 if not np.isfinite(scores[0]).all():

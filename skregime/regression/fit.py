@@ -67,6 +67,11 @@ class RegimeFit(Stored):
         return None if noise is None or noise.model.plain else noise
 
     @property
+    def plain_and_sharp(self) -> bool:
+        """Whether it is least squares within sharp regimes, which finds its own flat directions."""
+        return self.composition is None and not self.switch.smooth
+
+    @property
     def mean_names(self) -> list[str]:
         return parameter_names(self.layout, self.switch)
 

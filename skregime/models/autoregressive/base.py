@@ -96,6 +96,9 @@ class RegimeAutoregression(RegimeForecaster[Autoregression]):
         data = estimate.state.specification.regression(sample)
         return covariance(estimate.state.fit, data, self.cov_type, self.hac_lags)
 
+    def _covariance_can_wait(self, estimate: Estimate) -> bool:
+        return estimate.state.fit.plain_and_sharp
+
     def _shock_slopes(self, simulator: Any, sample: Sample) -> np.ndarray:
         fit, (X, _, z) = simulator.fit, simulator.specification.arrays(sample)
         slopes = gradient(fit, X, z)[:, None, free_parameters(fit)]

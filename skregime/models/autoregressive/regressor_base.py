@@ -2,10 +2,10 @@
 
 import numbers
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
@@ -14,8 +14,6 @@ from skregime._decimals import restored, restored_singly
 from skregime._doubts import Doubt, fit_doubts, warn
 from skregime._stored import Stored
 from skregime._types import Columns
-from skregime.inference.covariance import standard_errors
-from skregime.inference.regression import covariance
 from skregime.models.autoregressive.fixing import held_in, rows_needed
 from skregime.models.autoregressive.mixins import check_shared
 from skregime.models.autoregressive.regressor_results import RegressorResults
@@ -66,41 +64,42 @@ class RegimeRegressor(RegressorResults, Stored, RegressorMixin, BaseEstimator):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         self._check_arguments()
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        if _are_plain(X, y):  # scikit-learn's checks would take as long as the fit.
+            vars(self).pop("feature_names_in_", None)
+            self.n_features_in_ = X.shape[1]
+        else:
+            X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         names = list(getattr(self, "feature_names_in_", [f"x{j}" for j in range(X.shape[1])]))
         self._transition = self._position(self.transition, "transition")
         self._columns = list(range(X.shape[1]))
         if self.regressors is not None:
             self._columns = [self._position(one, "regressors") for one in as_list(self.regressors)]
-        y, weights, rows = y.astype(np.float64), _checked_weights(sample_weight, len(y)), None
+        y, weights, rows = np.asarray(y, np.float64), _checked_weights(sample_weight, len(y)), None
         given = len(y)
         if weights is not None and not weights.all():
             rows = np.flatnonzero(weights)
             X, y, weights = X[rows], y[rows], weights[rows]
         regressors, z = self._split(X)
         data = Regression(regressors, y, z, str(names[self._transition]), weights, rows)
-        layout = self._layout(names)
-        enough = len(y) >= rows_needed(self, layout)
-        if not enough:
+        layout, request = self._layout(names), self._request
+        if len(y) < rows_needed(self, layout):
             fit = self._fit_short(data, layout, given)
-        elif self._request.plain:
+        elif request.plain:
             fit = self._regress(data, layout)
         else:
             counted, needed = np.ones(len(y), dtype=bool), 2 * rows_needed(self, layout)
-            if self._request.errors.student:
+            if request.errors.student:
                 counted = without_levers(counted, regressors, y, needed, regressors.shape[1])
-            fit = self._compose(data, layout, counted, self._request)
-        matrix, doubts = np.full((len(fit.names),) * 2, np.nan), list(fit.doubts)
-        if len(y) > fit.n_params:
-            matrix, more = covariance(fit, data, self.cov_type, self.hac_lags)
-            doubts += more
-        self._keep(fit, matrix)
+            fit = self._compose(data, layout, counted, request)
+        self._keep(fit)
         self.ssr_ = fit.ssr
         if weights is not None:
             self.ssr_ = float(np.square(y - fit.predict(regressors, z)).sum())
-        doubts = fit_doubts(fit.converged, list(fit.on_bound), doubts)
         # Copies, because these may be the caller's own arrays.
         self._rows = tuple(one.copy() if isinstance(one, np.ndarray) else one for one in data)
+        self._defer_tables()
+        more = [] if fit.plain_and_sharp else self._complete()
+        doubts = fit_doubts(fit.converged, list(fit.on_bound), [*fit.doubts, *more])
         self._notes = [doubt.message for doubt in doubts]
         warn(*doubts)
 
@@ -120,7 +119,7 @@ class RegimeRegressor(RegressorResults, Stored, RegressorMixin, BaseEstimator):
     def _layout(self, names: list[str]) -> Layout:
         lead = int(check_flag(*argument(self, "fit_intercept")))
         labels = ["intercept"] * lead + [str(names[column]) for column in self._columns]
-        common = np.zeros(len(labels), dtype=bool)
+        common = [False] * len(labels)
         for entry in as_list(self.common):
             if lead and entry == "intercept":
                 common[0] = True
@@ -128,8 +127,7 @@ class RegimeRegressor(RegressorResults, Stored, RegressorMixin, BaseEstimator):
                 common[lead + self._columns.index(column)] = True
             else:
                 raise ValueError(f"common holds {entry!r}, which regressors= leaves out. Add it.")
-        present = np.ones((self.n_regimes, len(labels)), dtype=bool)
-        return make_layout(labels, bool(lead), present, common)
+        return _full_layout(tuple(labels), bool(lead), self.n_regimes, tuple(common))
 
     def _fit_short(self, data: Regression, layout: Layout, given: int) -> RegimeFit:
         """One regime, with the smallest standardised coefficients that fit best.
@@ -153,8 +151,8 @@ class RegimeRegressor(RegressorResults, Stored, RegressorMixin, BaseEstimator):
         message = f"{shortage} A linear regression was fitted instead{how}."
         return replace(fit, doubts=[Doubt("identification", message)])
 
-    def _keep(self, fit: RegimeFit, matrix: np.ndarray) -> None:
-        lead, names = int(fit.layout.intercept), fit.names
+    def _keep(self, fit: RegimeFit) -> None:
+        lead = int(fit.layout.intercept)
         self._state, self.regime_names_ = fit, list(fit.switch.regime_names)
         self.n_regimes_, self.converged_ = fit.layout.n_regimes, fit.converged
         self.intercept_ = fit.coefficients[:, :lead].sum(axis=1)
@@ -162,9 +160,6 @@ class RegimeRegressor(RegressorResults, Stored, RegressorMixin, BaseEstimator):
         self.coef_[:, self._columns] = fit.coefficients[:, lead:]
         self.thresholds_ = fit.switch.thresholds.copy()
         self.degrees_of_freedom_ = fit.noise.df if fit.noise else np.inf
-        self.params_ = pd.Series(fit.values, names, name="estimate")
-        self.covariance_ = pd.DataFrame(matrix, names, names)
-        self.standard_errors_ = pd.Series(standard_errors(matrix), names, name="standard_error")
 
     @property
     def _regimes(self) -> RegimeFit:
@@ -188,6 +183,23 @@ class RegimeRegressor(RegressorResults, Stored, RegressorMixin, BaseEstimator):
         switch = self._regimes.switch
         X = validate_data(self, X, dtype=np.float64, reset=False)
         return switch.weights(self._split(X)[1])
+
+
+@lru_cache(64)
+def _full_layout(
+    labels: tuple[str, ...], intercept: bool, n_regimes: int, common: tuple[bool, ...]
+) -> Layout:
+    """Refits share a layout, and with it the tables that it works out."""
+    present = np.ones((n_regimes, len(labels)), dtype=bool)
+    return make_layout(list(labels), intercept, present, np.array(common, dtype=bool))
+
+
+def _are_plain(X: Any, y: Any) -> bool:
+    """Whether they are finite arrays of doubles that scikit-learn would pass as they are."""
+    if not all(type(one) is np.ndarray and one.dtype == np.float64 for one in (X, y)):
+        return False
+    shaped = X.ndim == 2 and X.size > 0 and y.shape == X.shape[:1]
+    return shaped and bool(np.isfinite(X).all() and np.isfinite(y).all())
 
 
 def _checked_weights(sample_weight: Any, n: int) -> np.ndarray | None:

@@ -1,17 +1,20 @@
 """What a fitted regressor reports: its measures of fit, its summary and its test."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skregime._checks import check_choice, check_flag
-from skregime._doubts import fit_doubts
+from skregime._doubts import Doubt, fit_doubts, warn
 from skregime._parallel import resolve_seed
 from skregime._types import Seed
 from skregime.inference import Summary, TestResult, sup_f
 from skregime.inference.bootstrap import Bootstrap
+from skregime.inference.covariance import standard_errors
+from skregime.inference.regression import covariance
 from skregime.inference.summary import fit_facts, parameter_table
 from skregime.models.autoregressive.fixing import refuse_held
 from skregime.models.autoregressive.inference import taylor_linearity, transition_facts
@@ -19,12 +22,60 @@ from skregime.regression.baseline import Baseline
 from skregime.regression.problem import Regression
 from skregime.regression.shrinkage import describe
 
+_TABLES = ("params_", "covariance_", "standard_errors_")
+
 
 class RegressorResults:
     #: The fields of the fitted ``Regression``, and the doubts about its fit. A model that was saved
     #: before they were kept has neither.
     _rows: tuple | None = None
     _notes: list[str] | None = None
+
+    #: ``cov_type`` and ``hac_lags`` as they were fitted, until the covariance is worked out.
+    _owed: tuple[str, int | None] | None = None
+
+    def _defer_tables(self: Any) -> None:
+        for name in _TABLES:
+            vars(self).pop(name, None)
+        self._owed = self.cov_type, self.hac_lags
+
+    def _complete(self: Any) -> list[Doubt]:
+        """Work out ``covariance_`` if that is still owed, and return the doubts about it."""
+        fit, owed, doubts = self._regimes, self._owed, list[Doubt]()
+        if owed is not None:
+            matrix = np.full((len(fit.names),) * 2, np.nan)
+            if fit.n_obs > fit.n_params:
+                matrix, doubts = covariance(fit, Regression(*self._rows), *owed)
+            self.covariance_, self._owed = pd.DataFrame(matrix, fit.names, fit.names), None
+            self._notes = [*(self._notes or []), *(doubt.message for doubt in doubts)]
+        return doubts
+
+    def __getstate__(self: Any) -> dict[str, Any]:
+        """What is stored is complete, so that a later release shows the same standard errors."""
+        tables = {}
+        if "_state" in vars(self):
+            self._complete()
+            tables = {name: getattr(self, name) for name in _TABLES}
+        state = super().__getstate__() | tables  # type: ignore[misc]
+        state.pop("_owed", None)
+        return state
+
+    @cached_property
+    def params_(self: Any) -> pd.Series:
+        """The estimates."""
+        return pd.Series(self._regimes.values, self._regimes.names, name="estimate")
+
+    @cached_property
+    def covariance_(self: Any) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
+        warn(*self._complete())
+        return vars(self)["covariance_"]
+
+    @cached_property
+    def standard_errors_(self: Any) -> pd.Series:
+        """The standard errors; NaN for a parameter that is fixed, on a bound or not identified."""
+        errors = standard_errors(self.covariance_.to_numpy())
+        return pd.Series(errors, self._regimes.names, name="standard_error")
 
     @property
     def n_obs_(self: Any) -> int:
@@ -65,12 +116,12 @@ class RegressorResults:
             "Observations": str(self.n_obs_),
             **fit_facts(self),
         }
+        table = parameter_table(self.params_, self.standard_errors_)
         notes = self._notes
         if notes is None:
             notes = [
                 one.message for one in fit_doubts(fit.converged, list(fit.on_bound), fit.doubts)
             ]
-        table = parameter_table(self.params_, self.standard_errors_)
         return Summary(type(self).__name__, facts, table, list(notes))
 
     def linearity_test(

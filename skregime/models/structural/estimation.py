@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from skregime.models.structural.layout import Layout, diffuse_gains, make_layout
 from skregime.models.structural.search import (
     EXACT,
     Standardised,
+    bound_flags,
     check_regression,
     design,
     on_bound,
@@ -90,14 +92,15 @@ def roll_linear(
     n_diffuse, lengths = int(layout.diffuse.sum()), last + 1 - first
     gaps = np.cumsum(np.append(0, np.isnan(y) | ~sample.use))
     usable = (gaps[last + 1] == gaps[first]) & (lengths > 4 * n_diffuse + len(layout.names))
-    changes = np.diff(sample.y, axis=0)
-    scales = {i: size_of(changes[first[i] : last[i]])[0] for i in np.flatnonzero(usable)}
-    chosen = [i for i, scale in scales.items() if scale > 1e-10 * abs(y[first[i]])]
-    if not chosen:
+    changes, scales = np.diff(sample.y, axis=0), np.zeros(len(first))
+    for i in np.flatnonzero(usable).tolist():
+        scales[i] = size_of(changes[first[i] : last[i]])[0]
+    chosen = np.flatnonzero(scales > 1e-10 * np.abs(y[first]))
+    if not len(chosen):
         return {}
-    longest = max(chosen, key=lambda i: lengths[i])
+    longest = chosen[lengths[chosen].argmax()]
     data = standardise(sample.cut(first[longest], last[longest] + 1), [], False, 0, np.zeros(0))
-    searches, sizes = _searches(layout), np.array([scales[i] for i in chosen])
+    searches, sizes = _searches(layout), scales[chosen]
     windows, problem = (
         np.column_stack([first, lengths])[chosen],
         linear_problem(layout, data, n_diffuse)[0],
@@ -110,12 +113,14 @@ def roll_linear(
     ):
         best[better] = rival[better]
     mean, spread = y[windows[:, :1]] + mean * sizes[:, None], np.sqrt(variance) * sizes[:, None]
-    results, (_, box, *_) = {}, searches[0]
-    for row in np.flatnonzero((converged > 0) & (kept[:, SCALE] >= EXACT)):
-        shares = kept[row, TABLE : TABLE + layout.n_variances]
-        doubts = fit_doubts(True, on_bound(layout.names, shares, points[row], box))
-        results[int(chosen[row])] = NormalForecast(mean[row], spread[row], doubts)
-    return results
+    sound = (converged > 0) & (kept[:, SCALE] >= EXACT) & np.isfinite(mean).all(axis=1)
+    flags = bound_flags(
+        layout.names, kept[:, TABLE : TABLE + layout.n_variances], points, searches[0][1]
+    )
+    patterns = list(map(tuple, flags.tolist()))
+    doubts = {one: fit_doubts(True, list(compress(layout.names, one))) for one in set(patterns)}
+    rows = zip(chosen.tolist(), mean, spread, patterns, strict=True)
+    return {i: NormalForecast(m, s, doubts[one]) for i, m, s, one in compress(rows, sound)}
 
 
 def linear_problem(layout: Layout, data: Standardised, n_diffuse: int) -> tuple[Problem, float]:

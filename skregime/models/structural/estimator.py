@@ -200,12 +200,28 @@ class Structural(StructuralBase):
         parts, regressors = self._specification(sample), sample.regressors(self.regressors)
         return fit(parts, self._errors, sample, regressors, fixed_values(self.fixed))
 
+    def _covariance_can_wait(self, estimate: Estimate) -> bool:
+        return (
+            self.trend in ("level", "local_linear")
+            and not (self.cycle or self.seasonal)
+            and self.irregular != "seasonal_arma"
+            and self._errors.plain
+        )
+
+    @property
+    def _rolls(self) -> bool:
+        plain = type(self) is Structural and self.shocks == "gaussian" and not self.drift
+        return (
+            plain
+            and self._errors.plain
+            and not self.parameter_uncertainty
+            and not fixed_values(self.fixed)
+        )
+
     def _roll(
         self, sample: Sample, first: np.ndarray, last: np.ndarray, horizon: int
     ) -> dict[int, NormalForecast]:
-        plain = type(self) is Structural and self.shocks == "gaussian" and not self.drift
-        plain = plain and self._errors.plain and not self.parameter_uncertainty
-        if not plain or fixed_values(self.fixed) or sample.regressors(self.regressors):
+        if not self._rolls or sample.regressors(self.regressors):
             return {}
         return roll_linear(self._specification(sample), sample, first, last, horizon)
 

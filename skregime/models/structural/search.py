@@ -78,10 +78,15 @@ def shares_of(angles: np.ndarray) -> np.ndarray:
     return np.append(np.sin(angles), 1.0) ** 2 * np.cumprod(np.append(1.0, np.cos(angles) ** 2))
 
 
+def bound_flags(names: list[str], shares: np.ndarray, x: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """Marks the variances whose ``shares`` are zero, and other parameters on a bound of the box."""
+    first = x.shape[-1] + shares.shape[-1] - len(names)
+    edge = ((x == box[LOWER]) | (x == box[UPPER]))[..., first:]
+    return np.concatenate([shares < 1e-25, edge], axis=-1)
+
+
 def on_bound(names: list[str], shares: np.ndarray, x: np.ndarray, box: np.ndarray) -> list[str]:
-    """The variances whose ``shares`` are zero, and the other parameters on a bound of the box."""
-    edge = ((x == box[LOWER]) | (x == box[UPPER]))[len(x) + len(shares) - len(names) :]
-    flags = (shares < 1e-25).tolist() + edge.tolist()
+    flags = bound_flags(names, shares, x, box).tolist()
     return [name for name, flag in zip(names, flags, strict=True) if flag]
 
 
