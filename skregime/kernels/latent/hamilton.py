@@ -14,12 +14,14 @@ from skregime.kernels.latent.model import (
     arrange,
     copy,
     dot,
+    inner,
     products,
     refresh,
     regressors,
-    residuals,
 )
 from skregime.kernels.shared.jit import lean_inline, sweeping_kernel
+from skregime.kernels.shared.lane_math import Pointer
+from skregime.kernels.shared.lanes import WIDTH, advance, broadcast, load, pointer, store
 
 
 class Mass(NamedTuple):
@@ -33,6 +35,53 @@ class Mass(NamedTuple):
 
 
 @lean_inline
+def _scores(
+    p: Problem, s: State, slope: float, x: np.ndarray, work: np.ndarray, both: np.ndarray
+) -> None:
+    """The likelihood's derivatives in each period, eight periods at a time.
+
+    ``work`` gets ``k`` rows each of the errors, ``D x``, the scores, and those times ``F``. Then
+    follow the derivatives in ``g`` and in ``u``, and the first one's part through ``F``.
+    """
+    (k, n), q = p.target.shape, len(p.lags)
+    data, out, inverse = pointer(x), pointer(work), pointer(s.inverse)
+    last = n - WIDTH  # The last block repeats some of the one before.
+    for i in range(k):
+        low, excess = advance(pointer(both), i * (q + 2)), advance(pointer(both), (k + i) * (q + 2))
+        target, jumps = advance(pointer(p.target), i * n), advance(out, (k + i) * n)
+        for block in range(0, n, 2 * WIDTH):  # Two blocks at once, so that their sums overlap.
+            t, u = min(block, last), min(block + WIDTH, last)
+            e0, e1, jump0, jump1 = load(target, t), load(target, u), broadcast(0.0), broadcast(0.0)
+            for j in range(q + 2):
+                a, b = load(data, j * n + t), load(data, j * n + u)
+                e0, e1 = e0 - low[j] * a, e1 - low[j] * b
+                jump0, jump1 = jump0 + excess[j] * a, jump1 + excess[j] * b
+            store(out, i * n + t, e0 - load(data, (q + 2) * n + t) * store(jumps, t, jump0))
+            store(out, i * n + u, e1 - load(data, (q + 2) * n + u) * store(jumps, u, jump1))
+    for block in range(0, n, WIDTH):
+        t = min(block, last)
+        now, row = advance(data, t), advance(out, t)
+        high, weight = load(now, (q + 2) * n), load(pointer(s.weight), t)
+        switching, direct, by_shock = broadcast(0.0), broadcast(0.0), load(now, (q + 1) * n)
+        for i in range(k):
+            low, excess = (
+                advance(pointer(both), i * (q + 2)),
+                advance(pointer(both), (k + i) * (q + 2)),
+            )
+            score = broadcast(0.0)
+            for j in range(k):
+                score += inverse[i * k + j] * load(row, j * n)
+            score = store(row, (2 * k + i) * n, score * weight)
+            tilted = store(row, (3 * k + i) * n, score * high)
+            switching -= score * load(row, (k + i) * n)
+            direct += low[q] * score + excess[q] * tilted
+            by_shock -= low[q + 1] * score
+        switching = store(row, (4 * k + 2) * n, switching * load(now, (q + 3) * n) * slope)
+        store(row, 4 * k * n, switching - direct)
+        store(row, (4 * k + 1) * n, by_shock)
+
+
+@lean_inline
 def potential(
     p: Problem,
     s: State,
@@ -42,34 +91,16 @@ def potential(
     both: np.ndarray,
     gradient: np.ndarray,
 ) -> float:
-    """Minus the log posterior at ``position``, and its gradient. ``work`` has ``4 k + 2`` rows."""
+    """Minus the log posterior at ``position``, and its gradient. ``work`` has ``4 k + 3`` rows."""
     (k, n), q, size, m = p.target.shape, len(p.lags), len(s.values), p.order
     values, slope = position[n : n + size], math.exp(position[-1])
     total = refresh(p, position[:n], s.process, slope, x) - position[-1]
     arrange(p, values, both)
-    residuals(p.target, both, x, work)
     score, by_gap, by_shock = 2 * k, 4 * k, 4 * k + 1
-    for t in range(n):
-        work[by_gap, t], work[by_shock, t] = 0.0, x[q + 1, t]
+    _scores(p, s, slope, x, work, both)
     for i in range(k):
-        for t in range(n):
-            work[score + i, t] = 0.0
-        for j in range(k):
-            entry = s.inverse[i, j]
-            for t in range(n):
-                work[score + i, t] += entry * work[j, t] * s.weight[t]
         total += 0.5 * dot(work, i, work, score + i, n)
-        for t in range(n):
-            work[score + k + i, t] = work[score + i, t] * x[q + 2, t]
-        for t in range(n):
-            work[by_gap, t] -= work[score + i, t] * work[k + i, t] * x[q + 3, t] * slope
-    gradient[-1] = dot(work, by_gap, x, q, n) - 1.0
-    for i in range(k):
-        gap, tilt, loading = both[i, q], both[k + i, q], both[i, q + 1]
-        for t in range(n):
-            work[by_gap, t] -= gap * work[score + i, t] + tilt * work[score + k + i, t]
-        for t in range(n):
-            work[by_shock, t] -= loading * work[score + i, t]
+    gradient[-1] = dot(work, 4 * k + 2, x, q, n) - 1.0
     products(work[score:], x, both, False)
     for a in range(size):
         i, j, away = p.equation[a], p.column[a], values[a] - p.mean[a]
@@ -93,34 +124,57 @@ def potential(
 
 
 @lean_inline
+def _divide(band: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """Solve with ``L D L'``."""
+    width, n = band.shape
+    for t in range(n):
+        value = right[t]
+        for j in range(min(width - 1, t), 0, -1):
+            value -= band[j, t] * out[t - j]
+        out[t] = value
+    for t in range(n - 1, -1, -1):
+        value = out[t] * band[0, t]
+        for j in range(min(width, n - t) - 1, 0, -1):
+            value -= band[j, t + j] * out[t + j]
+        out[t] = value
+
+
+@lean_inline
+def _divide_short(band: np.ndarray, right: Pointer, out: Pointer) -> None:
+    """``_divide`` for one lag. Each step waits for the one before, so two are taken at once."""
+    n, scale = band.shape[1], pointer(band)
+    lag, value = advance(scale, n), right[0]
+    out[0] = value
+    for t in range(1, n - 1, 2):
+        near, far, first, second = lag[t], lag[t + 1], right[t], right[t + 1]
+        out[t] = first - near * value
+        out[t + 1] = value = (second - far * first) + (far * near) * value
+    if n % 2 == 0:
+        out[n - 1] = right[n - 1] - lag[n - 1] * value
+    out[n - 1] = value = out[n - 1] * scale[n - 1]
+    for t in range(n - 2, 0, -2):
+        near, far, first, second = lag[t + 1], lag[t], out[t] * scale[t], out[t - 1] * scale[t - 1]
+        out[t] = first - near * value
+        out[t - 1] = value = (second - far * first) + (far * near) * value
+    if n % 2 == 0:
+        out[0] = out[0] * scale[0] - lag[1] * value
+
+
+@lean_inline
 def _velocity(mass: Mass, momentum: np.ndarray, out: np.ndarray) -> float:
     """Divide the momentum, of shape (1, size), by the mass; return the kinetic energy."""
     band, size = mass.band, len(mass.root)
     width, n = band.shape
     along = dot(mass.spike, 1, momentum, 0, n)
-    # The nearest lag is carried in a register, because each step waits for the one before.
-    value = 0.0
-    for t in range(n):
-        rest = momentum[0, t]
-        for j in range(2, min(width, t + 1)):
-            rest -= band[j, t] * out[0, t - j]
-        value = rest - band[1, t] * value
-        out[0, t] = value
-    carried = 0.0
-    for t in range(n - 1, -1, -1):
-        rest = out[0, t] * band[0, t]
-        for j in range(2, min(width, n - t)):
-            rest -= band[j, t + j] * out[0, t + j]
-        value = rest - carried * value
-        out[0, t], carried = value, band[1, t]
+    if width == 2:
+        _divide_short(band, pointer(momentum), pointer(out))
+    else:
+        _divide(band, momentum[0], out[0])
     for t in range(n):
         out[0, t] -= along * mass.spike[1, t]
-    part = momentum[0, n:]
+    part = advance(pointer(momentum), n)
     for a in range(size):
-        total = 0.0
-        for b in range(size):
-            total += mass.inverse[a, b] * part[b]
-        out[0, n + a] = total
+        out[0, n + a] = inner(advance(pointer(mass.inverse), a * size), part, size)
     out[0, -1] = momentum[0, -1] / mass.slope
     return 0.5 * dot(momentum, 0, out, 0, out.shape[1])
 
@@ -138,7 +192,7 @@ def trajectory(
     total = n + size + 1
     position, gradient = np.empty(total), np.empty(total)
     momentum, speed = np.zeros((1, total)), np.empty((1, total))
-    x, work, both = regressors(p), np.empty((4 * k + 2, n)), np.empty((2 * k, len(p.lags) + 2))
+    x, work, both = regressors(p), np.empty((4 * k + 3, n)), np.empty((2 * k, len(p.lags) + 2))
     copy(s.path, position)
     copy(s.values, position[n:])
     position[-1] = math.log(s.slope[0])

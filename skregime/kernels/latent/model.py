@@ -12,13 +12,25 @@ the last axis of every array, so that the inner loops vectorise.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skregime.kernels.shared.jit import kernel, lean_inline, lean_kernel
 from skregime.kernels.shared.lane_math import Lanes, Pointer
-from skregime.kernels.shared.lanes import WIDTH, add_up, advance, broadcast, load, pointer
+from skregime.kernels.shared.lanes import (
+    WIDTH,
+    absolute,
+    add_up,
+    advance,
+    broadcast,
+    floor,
+    if_less,
+    load,
+    look_up,
+    pointer,
+    store,
+)
 
 # The transition function is interpolated between nodes this dense, out to this reach. That is
 # several times faster than erf, and within 1e-9 of it.
@@ -86,13 +98,17 @@ def _finish(partial: Lanes, left: Pointer, right: Pointer, done: int, count: int
 
 
 @lean_inline
-def dot(a: np.ndarray, i: int, b: np.ndarray, j: int, count: int) -> float:
-    """Row ``i`` of ``a`` times row ``j`` of ``b``."""
-    left, right = _row(a, i), _row(b, j)
+def inner(left: Pointer, right: Pointer, count: int) -> float:
     whole, partial = count - count % WIDTH, broadcast(0.0)
     for t in range(0, whole, WIDTH):
         partial += load(left, t) * load(right, t)
     return _finish(partial, left, right, whole, count)
+
+
+@lean_inline
+def dot(a: np.ndarray, i: int, b: np.ndarray, j: int, count: int) -> float:
+    """Row ``i`` of ``a`` times row ``j`` of ``b``."""
+    return inner(_row(a, i), _row(b, j), count)
 
 
 @lean_inline
@@ -129,6 +145,17 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @lean_inline
+def _hermite(s: Any, ends: tuple) -> tuple:
+    """The cubic and its derivative at ``s``, from the value and the slope at each of two nodes."""
+    first, left, second, right = ends
+    rise = second - first
+    cubic = left + right - 2.0 * rise
+    square = rise - left - cubic
+    value = first + s * (left + s * (square + s * cubic))
+    return value, NODES * (left + s * (2.0 * square + 3.0 * s * cubic))
+
+
+@lean_inline
 def transition(table: np.ndarray, x: float) -> tuple[float, float]:
     """The transition function and its derivative, by cubic Hermite interpolation."""
     if not abs(x) < REACH:
@@ -137,11 +164,18 @@ def transition(table: np.ndarray, x: float) -> tuple[float, float]:
     node = np.uint64(position)
     after = node + np.uint64(1)
     s = position - np.float64(node)
-    left, rise = table[node, 1], table[after, 0] - table[node, 0]
-    cubic = left + table[after, 1] - 2 * rise
-    square = rise - left - cubic
-    value = table[node, 0] + s * (left + s * (square + s * cubic))
-    return value, NODES * (left + s * (2 * square + 3 * s * cubic))
+    return _hermite(s, (table[node, 0], table[node, 1], table[after, 0], table[after, 1]))
+
+
+@lean_inline
+def _transitions(table: Pointer, x: Lanes) -> tuple[Lanes, Lanes]:
+    """``transition`` in lanes."""
+    size = absolute(x)
+    position = (if_less(size, REACH - 1e-9, x, 0.0) + REACH) * NODES
+    node = floor(position)
+    value, slope = _hermite(position - node, look_up(table, 2.0 * node))
+    beyond = if_less(0.0, x, 1.0, 0.0)
+    return if_less(size, REACH - 1e-9, value, beyond), if_less(size, REACH - 1e-9, slope, 0.0)
 
 
 @lean_inline
@@ -207,8 +241,15 @@ def refresh(
     """Bring ``x`` up to date, and return minus the log prior density of the path."""
     q, n = p.lags.shape
     table, previous, used = p.table, p.previous, p.used
-    total = 0.0
-    for t in range(1, n):
+    whole, sums = n - (n - 1) % WIDTH, broadcast(0.0)
+    for t in range(1, whole, WIDTH):
+        gaps = (load(pointer(previous), t) - load(pointer(path), t - 1)) * load(pointer(used), t)
+        sums += store(_row(x, q), t, gaps)
+        values, slopes = _transitions(pointer(table), slope * gaps)
+        store(_row(x, q + 2), t, values)
+        store(_row(x, q + 3), t, slopes)
+    total = add_up(sums)
+    for t in range(whole, n):
         gap = (previous[t] - path[t - 1]) * used[t]
         total += gap
         x[q, t] = gap

@@ -213,3 +213,23 @@ def store(_: Any, doubles: Any, index: Any, value: Any) -> Any:
         return value
 
     return _lowered(lanes(doubles, types.intp, lanes), emit)
+
+
+@intrinsic
+def look_up(_: Any, doubles: Any, index: Any) -> Any:
+    """For each lane the four doubles from its own ``index`` on, as four values in lanes."""
+    kind = types.UniTuple(lanes, 4)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole, four = ir.IntType(32), ir.VectorType(ir.DoubleType(), 4).as_pointer()
+        places, found = builder.fptosi(args[1], ir.VectorType(whole, WIDTH)), [_VECTOR(None)] * 4
+        for lane in map(whole, range(WIDTH)):
+            start = builder.gep(args[0], [builder.extract_element(places, lane)])
+            row = builder.load(builder.bitcast(start, four), align=8)
+            found = [
+                builder.insert_element(one, builder.extract_element(row, whole(i)), lane)
+                for i, one in enumerate(found)
+            ]
+        return context.make_tuple(builder, kind, found)
+
+    return kind(doubles, lanes), lower

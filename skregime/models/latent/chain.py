@@ -9,6 +9,7 @@ from skregime.kernels.latent.hamilton import trajectory
 from skregime.kernels.latent.model import Problem, State
 from skregime.kernels.latent.unscented import unscented_move
 from skregime.kernels.latent.walk import random_walk
+from skregime.kernels.shared.lanes import WIDTH
 from skregime.models.latent.mass import curvature, mass_matrix
 
 MOVES = ("hamiltonian", "collapsed", "unscented", "random_walk")
@@ -45,6 +46,8 @@ class Chain:
     ) -> None:
         self.problem, self.n_warmup, self.rng = problem, n_warmup, rng
         self.moves = moves if problem.order else ("collapsed",)
+        if len(problem.used) < WIDTH:  # A trajectory takes eight periods at a time.
+            self.moves = tuple("random_walk" if one == "hamiltonian" else one for one in self.moves)
         self.state = dispersed_start(problem, rng)
         self.iteration = 0
         self.accepted: dict[str, float] = {}

@@ -73,6 +73,9 @@ class RegimeSystem(SystemForecaster[VectorFit]):
     def _simulator(self, estimate: Estimate[VectorFit], sample: Sample) -> VectorSimulator:
         return VectorSimulator(estimate.state, sample)
 
+    def _covariance_can_wait(self, estimate: Estimate[VectorFit]) -> bool:
+        return not (estimate.state.switch.smooth or estimate.state.iterated)
+
     def _covariance(
         self, estimate: Estimate[VectorFit], sample: Sample
     ) -> tuple[np.ndarray, list[Doubt]]:

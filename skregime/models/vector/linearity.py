@@ -72,8 +72,18 @@ def _normal(U: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.standard_normal((*U.shape, LANES))
 
 
+def _sign_rows(n: int, rng: np.random.Generator) -> np.ndarray:
+    return (1 - 2 * rng.integers(2, size=(n, LANES), dtype=np.int8)).astype(np.float64)
+
+
 def _signs(U: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    return U[..., None] * (1.0 - 2 * rng.integers(2, size=(len(U), 1, LANES), dtype=np.int8))
+    return U[..., None] * _sign_rows(len(U), rng)[:, None]
+
+
+def _without_leverage(Q: np.ndarray, U: np.ndarray) -> np.ndarray:
+    """Much leverage makes a residual understate its error (Cribari-Neto 2004)."""
+    leverage = (Q * Q).sum(axis=1, keepdims=True)
+    return U / (1 - np.minimum(leverage, 0.5)) ** np.minimum(leverage / leverage.mean() / 2, 2)
 
 
 def _multiples(U: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -91,9 +101,8 @@ def _bootstrapped(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The statistics of the residuals ``U`` on the basis ``Q``, and the draws of their largest."""
     observed = statistics(U[..., None].repeat(LANES, axis=2))[:, 0]
-    if scheme is _signs:  # Much leverage makes a residual understate its error (Cribari-Neto 2004).
-        leverage = (Q * Q).sum(axis=1, keepdims=True)
-        U = U / (1 - np.minimum(leverage, 0.5)) ** np.minimum(leverage / leverage.mean() / 2, 2)
+    if scheme is _signs:
+        U = _without_leverage(Q, U)
     draw = partial(_draws, statistics, Q, partial(scheme, U))
     return observed, bootstrap.run_together(draw, LANES)
 
@@ -171,19 +180,30 @@ def hansen_seo(found: Alternatives, trim: float, normal: bool, bootstrap: Bootst
     return bootstrap.test("Hansen-Seo sup-LM", observed.max(), draws, null, **details)
 
 
-def _traces(bases: list[np.ndarray], E: np.ndarray) -> np.ndarray:
-    """Teräsvirta and Yang's statistic for each basis of added terms."""
-    (n, k, _), inverse = E.shape, np.linalg.inv(_cross_products(E).T)
-    explained = [
-        _cross_products((basis.T @ E.reshape(n, -1)).reshape(-1, k, LANES)) for basis in bases
-    ]
-    return n * np.array([(inverse * one.T).sum(axis=(1, 2)) for one in explained])
+def _traces(sizes: list[int], total: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """Teräsvirta and Yang's statistic over n, for each set of added terms and each sample.
+
+    ``fitted``, ``(samples, terms, k)``, holds the errors' coefficients on the linear model's basis
+    and then on each set's; ``sizes`` counts those terms. ``total`` is the errors' cross-products.
+    """
+    own, added = fitted[:, : sizes[0]], fitted[:, sizes[0] :]
+    inverse = np.linalg.inv(total - own.swapaxes(1, 2) @ own)
+    explained = np.einsum("bjk,bjk->jb", added @ inverse, added)
+    return np.add.reduceat(explained, np.cumsum([0, *sizes[1:-1]]))
 
 
-def _comparable(bases: list[np.ndarray], k: int, E: np.ndarray) -> np.ndarray:
+def _comparable(statistics: np.ndarray, df: np.ndarray) -> np.ndarray:
     """Those statistics as Wilson and Hilferty's (1931) normal deviates, whatever their terms."""
-    df = k * np.array([[basis.shape[1]] for basis in bases])
-    return (np.cbrt(_traces(bases, E) / df) - 1 + 2 / (9 * df)) / np.sqrt(2 / (9 * df))
+    return (np.cbrt(statistics / df) - 1 + 2 / (9 * df)) / np.sqrt(2 / (9 * df))
+
+
+def _taylor_draws(
+    sizes: list[int], total: np.ndarray, products: np.ndarray, rng: np.random.Generator, count: int
+) -> np.ndarray:
+    """Signs leave ``total`` as it is, and give all coefficients from the terms' ``products``."""
+    n, _, k = products.shape
+    fitted = (_sign_rows(n, rng).T @ products.reshape(n, -1))[:count].reshape(count, -1, k)
+    return _comparable(n * _traces(sizes, total, fitted), k * np.array(sizes[1:])[:, None]).max(0)
 
 
 def taylor(found: Alternatives, order: int, bootstrap: Bootstrap | None) -> TestResult:
@@ -197,9 +217,10 @@ def taylor(found: Alternatives, order: int, bootstrap: Bootstrap | None) -> Test
                 f"The Taylor test needs {(order + 1) * system.m + k + 1} observations and terms "
                 f"that are not collinear, and there are {n}. Use fewer lags or a lower order."
             )
-        bases.append(np.ascontiguousarray(basis[:, system.m :]))
-    statistics = _traces(bases, system.U[..., None].repeat(LANES, axis=2))[:, 0]
-    added = np.array([basis.shape[1] for basis in bases])
+        bases.append(basis[:, system.m :])
+    terms, added = np.hstack([Q, *bases]), np.array([basis.shape[1] for basis in bases])
+    sizes, U = [system.m, *added.tolist()], system.U
+    statistics = n * _traces(sizes, U.T @ U, (terms.T @ U)[None])[:, 0]
     # The statistic is n times Pillai's (1955) trace, which is close to a beta variable.
     rank = np.minimum(k, added)
     df, df_resid = k * added, rank * (n - system.m - added - k + rank)
@@ -217,7 +238,9 @@ def taylor(found: Alternatives, order: int, bootstrap: Bootstrap | None) -> Test
         source = f"F({df[best]}, {df_resid[best]}) form"
         test = TestResult(name, float(statistics[best]), float(pvalues[best]), _LINEAR, source)
         return best_of(test, len(bases), "transition variables", **details)
-    observed, draws = _bootstrapped(partial(_comparable, bases, k), Q, system.U, _signs, bootstrap)
+    U = _without_leverage(Q, U)
+    draw = partial(_taylor_draws, sizes, U.T @ U, terms[..., None] * U[:, None])
+    observed, draws = _comparable(statistics, df), bootstrap.run_together(draw, LANES)
     test = bootstrap.test(f"{name}, wild bootstrap", observed.max(), draws, _LINEAR, **details)
     spread = 2 / (9 * df[best])
     test.details["draws"] = df[best] * (draws * np.sqrt(spread) + 1 - spread) ** 3

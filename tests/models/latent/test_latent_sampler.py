@@ -149,7 +149,7 @@ def test_the_gradient_matches_finite_differences(seed, setting):
     rng = np.random.default_rng(seed)
     p, s, _ = draw_from_prior(*SETTINGS[setting], 12, 3.0, rng)
     position = np.concatenate([s.path, s.values, np.log(s.slope)])
-    work = regressors(p), np.empty((10, 12)), coefficient_matrix(p, s)
+    work = regressors(p), np.empty((11, 12)), coefficient_matrix(p, s)
     gradient, direction = np.empty(len(position)), rng.standard_normal(len(position))
     up, down, _ = (
         potential(p, s, position + step * direction, *work, gradient) for step in (1e-6, -1e-6, 0)
