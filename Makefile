@@ -11,12 +11,16 @@ export OPENBLAS_NUM_THREADS := 1
 # pip compiles no bytecode here, to save time, so imports must be allowed to cache theirs.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs bench calibration install-check
+.PHONY: demo test lint docs compiled bench calibration install-check
 
 demo: $(VENV)/.installed
 	$(BIN)/skregime demo
 
-test: $(VENV)/.installed-dev
+# Otherwise every worker would compile the same kernels.
+compiled: $(VENV)/.installed-dev
+	$(BIN)/skregime compile
+
+test: compiled
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.installed-dev
@@ -25,14 +29,16 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: $(VENV)/.installed-dev
+docs: compiled
 	rm -rf site docs/_gallery docs/_reference
 	$(BIN)/sphinx-build --quiet --fail-on-warning --jobs 2 --doctree-dir site/build/doctrees docs site/html
 
 bench: $(VENV)/.installed-bench
+	$(BIN)/skregime compile
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
 
 calibration: $(VENV)/.installed-bench
+	$(BIN)/skregime compile
 	set -e; for name in $(STUDIES); do $(BIN)/python -m calibration.$$name; done
 
 install-check: $(VENV)/.installed-dev

@@ -1,7 +1,5 @@
 """SETAR against tsecon, STAR against SciPy, and how both grow with the sample."""
 
-import time
-import tracemalloc
 import warnings
 from functools import partial
 
@@ -10,22 +8,35 @@ import pandas as pd
 import tsecon
 from scipy.optimize import least_squares
 from scipy.special import expit
+from sktime.forecasting.base import BaseForecaster
 
 import skregime as sr
-from benchmarks.common import peak_megabytes, print_table, seconds
-from skregime.base.inputs import make_sample
+from benchmarks.common import allocated_megabytes, peak_megabytes, print_table, race, seconds
 
 LENGTH, LAGS = 636, 4
 
 
-def series(length, seed=0):
+class Empty(BaseForecaster):
+    """What sktime's ``fit`` costs by itself."""
+
+    _tags = {"y_inner_mtype": "pd.Series", "requires-fh-in-fit": False}
+
+    def _fit(self, y, X, fh):
+        return self
+
+
+def simulated(length, seed=0):
     """A logistic STAR with four lags."""
     y = [0.0] * LAGS
     for shock in np.random.default_rng(seed).standard_normal(length + 100):
         high = expit(4 * (y[-1] - 0.3))
         own = (1 - high) * (0.5 + 0.6 * y[-1]) + high * (-0.3 + 0.1 * y[-1] + 0.2 * y[-2])
         y.append(own - 0.15 * y[-3] + 0.1 * y[-4] + shock)
-    return pd.Series(y[-length:], pd.period_range("1948-01", periods=length, freq="M"))
+    return np.array(y[-length:])
+
+
+def series(length):
+    return pd.Series(simulated(length), pd.period_range("1948-01", periods=length, freq="M"))
 
 
 def scipy_star(y, n_slopes, n_thresholds):
@@ -54,7 +65,7 @@ def against_peers(y):
     values, rows = y.to_numpy(), []
 
     def compare(work, target, ours, theirs, repeat):
-        ours, theirs = seconds(ours, max(repeat, 20)), seconds(theirs, repeat)
+        ours, theirs = race(ours, theirs, repeat=repeat)
         rows.append([work, 1e3 * ours, 1e3 * theirs, theirs / ours, target])
 
     model = sr.SETAR(lags=LAGS, delay=1, random_state=0).fit(y)
@@ -62,13 +73,31 @@ def against_peers(y):
     theirs = partial(tsecon.setar_test, values, LAGS, delay=1, n_boot=1000)
     agree(ours().statistic, theirs()["stat"], 1e-9)
     agree(np.median(ours().details["draws"]), np.median(theirs()["boot_stats"]), 0.1)
-    compare("Sup-F test, 1,000 wild draws, against tsecon", 5, ours, theirs, 10)
+    compare("Sup-F test, 1,000 wild draws, against tsecon", 10, ours, theirs, 20)
 
-    ours = partial(model._fit_sample, make_sample(y.to_frame(), None, None), 0)
     theirs = partial(tsecon.setar, values, LAGS, delay=1)
-    agree(ours().state.fit.ssr, theirs()["ssr"], 1e-9)
-    agree(ours()["threshold"], theirs()["threshold"], 1e-12)
-    compare("Array-level SETAR fit, against tsecon", 1, ours, theirs, 500)
+    agree(model.ssr_, theirs()["ssr"], 1e-9)
+    agree(model.thresholds_[0], theirs()["threshold"], 1e-12)
+    empty = Empty()
+
+    def with_sktime():
+        return empty.fit(y), theirs()
+
+    def with_errors(model, *data):
+        return model.fit(*data).standard_errors_
+
+    compare("SETAR.fit, against tsecon", "", partial(model.fit, y), theirs, 300)
+    compare("The same, with an empty sktime fit", 1 / 1.1, partial(model.fit, y), with_sktime, 300)
+    compare("With standard_errors_ too", "", partial(with_errors, model, y), with_sktime, 300)
+    regressor = sr.ThresholdRegressor()
+    for long, repeat in ((values, 300), (simulated(100_000), 10)):
+        data = np.column_stack([long[LAGS - lag : -lag] for lag in range(1, LAGS + 1)]), long[LAGS:]
+        ours, peer = partial(regressor.fit, *data), partial(tsecon.setar, long, LAGS, delay=1)
+        agree(ours().ssr_, peer()["ssr"], 1e-9)
+        compare(f"ThresholdRegressor.fit on {len(long):,}, against tsecon", 1, ours, peer, repeat)
+        compare(
+            "With standard_errors_ too", "", partial(with_errors, regressor, *data), peer, repeat
+        )
 
     def star():
         return sr.STAR(lags=LAGS, delay=1).fit(y).ssr_
@@ -79,19 +108,10 @@ def against_peers(y):
         theirs = partial(scipy_star, values, *shape)
         agree(star(), theirs(), 1e-6)
         compare(
-            "STAR.fit, against a {} by {} grid and SciPy".format(*shape), target, star, theirs, 5
+            "STAR.fit, against a {} by {} grid and SciPy".format(*shape), target, star, theirs, 10
         )
     header = ["Work", "skregime, ms", "Peer, ms", "Times faster", "Target"]
     print_table(f"Autoregressions: {LENGTH} observations, {LAGS} lags", header, rows)
-
-
-def traced_megabytes(work):
-    """The peak of the arrays allocated, which shows what is too small to move the process."""
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def growth():
@@ -103,7 +123,7 @@ def growth():
         "STAR, three regimes": sr.STAR(lags=LAGS, delay=1, n_regimes=3),
     }.items():
         times = [seconds(partial(model.fit, y)) for y in both]
-        memory = [traced_megabytes(partial(model.fit, y)) for y in both]
+        memory = [allocated_megabytes(partial(model.fit, y)) for y in both]
         rows.append([name, 1e3 * times[0], times[1] / times[0], memory[1] / memory[0]])
     header = ["fit", f"{LENGTH} observations, ms", "Time ratio", "Memory ratio"]
     print_table("Autoregressions on ten times the length (target: at most 13)", header, rows)
@@ -125,17 +145,7 @@ def large_regression():
 
 def main():
     warnings.simplefilter("ignore", sr.FitWarning)
-    y, rows = series(LENGTH), []
-    for name, work in {
-        "SETAR.fit": sr.SETAR(lags=LAGS, delay=1).fit,
-        "linearity_test": lambda y: sr.SETAR(lags=LAGS, delay=1).fit(y).linearity_test(n_boot=9),
-        "STAR.fit": sr.STAR(lags=LAGS, delay=1).fit,
-    }.items():
-        start = time.perf_counter()
-        work(y)
-        rows.append([name, time.perf_counter() - start])
-    print_table("First calls, which compile or load the kernels", ["Call", "Seconds"], rows)
-    against_peers(y)
+    against_peers(series(LENGTH))
     growth()
     large_regression()
 

@@ -8,8 +8,7 @@ import pandas as pd
 from arch import arch_model
 
 import skregime as sr
-from benchmarks.autoregressive import traced_megabytes
-from benchmarks.common import print_table, seconds
+from benchmarks.common import allocated_megabytes, print_table, seconds
 from benchmarks.structural import vector_instructions
 from examples.common import read_data
 from skregime.kernels.hysteresis import heavy
@@ -83,7 +82,10 @@ def costs():
         plain = seconds(partial(make().fit, *data))
         times = [seconds(partial(make(**one).fit, *data)) for one in settings]
         short, long = (partial(make(**settings[-1]).fit, *one) for one in (data, longer[name][1]))
-        growth = seconds(long, 2) / times[-1], traced_megabytes(long) / traced_megabytes(short)
+        growth = (
+            seconds(long, 2) / times[-1],
+            allocated_megabytes(long) / allocated_megabytes(short),
+        )
         rows.append([name, 1e3 * plain, ", ".join(f"{one / plain:.1f}" for one in times), *growth])
     header = ["fit", "Normal errors, ms", "Student's t, and with GARCH: times that (at most 10)"]
     header += ["Ten times the length: time (at most 13)", "Allocated memory"]

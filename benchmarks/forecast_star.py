@@ -9,6 +9,7 @@ their time is scaled up; ``--starts 100`` runs them all.
 import argparse
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -17,7 +18,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 import skregime as sr
-from benchmarks.common import peak_megabytes, print_table, seconds
+from benchmarks.common import allocated_megabytes, print_table, seconds
 from examples.common import DATA, read_data
 
 
@@ -39,10 +40,10 @@ def mean_function(theta: np.ndarray, x: np.ndarray, recent: np.ndarray) -> np.nd
     return means
 
 
-def fit(y: pd.Series, X: pd.DataFrame, seed: int = 0) -> sr.ForecastSTAR:
+def fit(y: pd.Series, X: pd.DataFrame) -> sr.ForecastSTAR:
     outliers = ["2008Q4"] if isinstance(y.index, pd.PeriodIndex) else None
     model = sr.ForecastSTAR(
-        lags=4, threshold="relative", variance="break", outliers=outliers, random_state=seed
+        lags=4, threshold="relative", variance="break", outliers=outliers, random_state=0
     )
     return model.fit(y, X)
 
@@ -79,12 +80,12 @@ def main() -> None:
     data = read_data("us_inflation_2011.csv", arguments.data)
     y, X = data["inflation"], data[["survey"]]
 
-    first = seconds(lambda: fit(y, X), repeat=1)
+    fit(y, X)
     began = time.process_time()
-    models = [fit(y, X, seed) for seed in range(3)]
-    ours, rows = (time.process_time() - began) / 3, []
+    model = fit(y, X)
+    ours, rows = time.process_time() - began, []
     for method, name in (("trf", "its default method"), ("lm", "MINPACK")):
-        theirs, best, reached = peer(models[0], y, X, method, arguments.starts)
+        theirs, best, reached = peer(model, y, X, method, arguments.starts)
         if reached > best:
             raise SystemExit(f"The peer fits better: {best:.2f} against {reached:.2f}.")
         label = f"least_squares, {name} ({arguments.starts} starts run)"
@@ -97,12 +98,12 @@ def main() -> None:
     for copies in (1, 10):
         longer = pd.concat([data.dropna()] * copies, ignore_index=True)
         longer += 0.05 * rng.standard_normal(longer.shape)
-        began = time.process_time()
-        peak, _ = peak_megabytes(lambda d=longer: fit(d["inflation"], d[["survey"]]))
-        rows.append([len(longer), time.process_time() - began, peak])
+        work = partial(fit, longer["inflation"], longer[["survey"]])
+        rows.append([len(longer), seconds(work, 1), allocated_megabytes(work)])
     rows.append(["Ratio", rows[1][1] / rows[0][1], rows[1][2] / rows[0][2]])
-    print_table("ForecastSTAR: ten times the length", ["Observations", "CPU s", "Peak MB"], rows)
-    print(f"\nThe first fit, with imports and compiling or loading kernels, took {first:.1f} s.")
+    print_table(
+        "ForecastSTAR: ten times the length", ["Observations", "Seconds", "Allocated MB"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -1,9 +1,7 @@
 """HysteresisUC's bootstrap against the same model as a statsmodels MLEModel."""
 
 import time
-import tracemalloc
 import warnings
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,7 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import skregime as sr
-from benchmarks.common import peak_megabytes, print_table, seconds
+from benchmarks.common import allocated_megabytes, peak_megabytes, print_table, race, seconds
 from examples.hysteresis import united_states
 from tests.models.hysteresis.peer import PeerModel, high_regime, robust_wald
 
@@ -32,15 +30,6 @@ def peer_seconds(y: pd.DataFrame, grid: pd.DataFrame) -> float:
     return total / len(grid)
 
 
-def allocated(work: Callable[[], object]) -> float:
-    """The peak of what ``work`` allocates, in MB. The resident size is too coarse for a fit."""
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def simulated(model: sr.HysteresisUC, length: int) -> pd.DataFrame:
     return model.simulate(length, 1).droplevel(1, axis=1).reset_index(drop=True)
 
@@ -48,24 +37,23 @@ def simulated(model: sr.HysteresisUC, length: int) -> pd.DataFrame:
 def main() -> None:
     warnings.simplefilter("ignore")
     y, model = united_states(), sr.HysteresisUC(random_state=0)
-    first = seconds(lambda: model.fit(y).linearity_test(statistic="wald", n_boot=1), 1)
+    model.fit(y)
     test = partial(model.linearity_test, statistic="wald", n_boot=N_BOOT, progress=False)
     grid = test(n_boot=1).details["grid"]
     with threadpool_limits(1):
-        one, two = (seconds(partial(test, n_jobs=n_jobs), 3) for n_jobs in (1, 2))
-        theirs = peer_seconds(y, grid)
+        one, two = race(partial(test, n_jobs=1), partial(test, n_jobs=2), repeat=2)
+        theirs = min(peer_seconds(y, grid) for _ in range(2))
     # The linear fit and the restarts of each draw are charged to its threshold fits.
     ours = one / (N_BOOT * len(grid))
     unrounded = sr.HysteresisUC(random_state=0).fit(simulated(model, 150))
     wide = partial(unrounded.linearity_test, statistic="wald", n_jobs=2, progress=False)
     n_cells = len(wide(n_boot=1).details["grid"])
-    few, many = (allocated(partial(test, n_boot=count)) for count in (100, 1000))
+    few, many = (allocated_megabytes(partial(test, n_boot=count)) for count in (100, 1000))
     short, long = (partial(sr.HysteresisUC().fit, simulated(model, n)) for n in (150, 1500))
     print_table(
         "HysteresisUC on US data, 149 quarters",
         ["Measure", "Result", "Target"],
         [
-            ["First fit and test, with compiling or loading (s)", first, ""],
             ["statsmodels: one fit with robust covariance (ms)", 1e3 * theirs, ""],
             ["Ours: one fit in the bootstrap, restarts included (ms)", 1e3 * ours, ""],
             ["Times faster", theirs / ours, "at least 300"],
@@ -90,7 +78,7 @@ def main() -> None:
             ],
             [
                 "Fit of ten times the length: memory ratio",
-                allocated(long) / allocated(short),
+                allocated_megabytes(long) / allocated_megabytes(short),
                 "at most 13",
             ],
         ],

@@ -4,14 +4,13 @@ No other package fits this model, so the peers are samplers of the same posterio
 """
 
 import time
-import tracemalloc
 import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import peak_megabytes, print_table
+from benchmarks.common import allocated_megabytes, peak_megabytes, print_table
 from examples.common import read_data
 from skregime._parallel import stream
 from skregime.base.inputs import make_sample
@@ -96,20 +95,15 @@ def iteration_cost(y: pd.DataFrame) -> tuple[float, float]:
         for _ in range(20):
             chain.step()
         best = min(best, (time.thread_time() - start) / 20)
-    tracemalloc.start()
-    LatentThresholdSTAR(n_chains=2, n_warmup=0, n_draws=8, thin=1, random_state=0).fit(y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return 1e6 * best, peak / 1e6
+    short = LatentThresholdSTAR(n_chains=2, n_warmup=0, n_draws=8, thin=1, random_state=0)
+    return 1e6 * best, allocated_megabytes(partial(short.fit, y))
 
 
 def main() -> None:
     warnings.simplefilter("ignore", FitWarning)
     warnings.simplefilter("ignore", DataWarning)
     y = read_data("us_monthly_2010.csv")[["unemployment", "inflation", "tbill"]]
-    start = time.perf_counter()
     LatentThresholdSTAR(n_warmup=1, n_draws=8, thin=1).fit(y[:40]).predict(fh=[1])
-    loading = time.perf_counter() - start
     problem = problem_of(y)
     Chain(problem, ("unscented", "random_walk"), 0, stream(0)).step()
     compare_moves(problem)
@@ -125,7 +119,6 @@ def main() -> None:
         "Latent threshold: the default fit on US data, two threads",
         ["Measure", "Value"],
         [
-            ["Compiling or loading the kernels, s", loading],
             ["Fit, s", wall],
             ["Fit, CPU s", used],
             ["Largest R-hat", f"{model.convergence_['r_hat'].max():.4f}"],

@@ -10,8 +10,7 @@ from scipy.stats import gmean
 from statsmodels.tsa.api import MarkovAutoregression, MarkovRegression
 
 import skregime as sr
-from benchmarks.autoregressive import traced_megabytes
-from benchmarks.common import peak_megabytes, print_table, seconds
+from benchmarks.common import allocated_megabytes, peak_megabytes, print_table, seconds
 from examples.common import DATA
 
 REPEATS = 5
@@ -52,7 +51,7 @@ def timed(fit):
 
 
 def against_statsmodels():
-    """Both sides give standard errors. Returns the peer's time for Hamilton's model."""
+    """Both sides give standard errors."""
     rows = []
     for name, (settings, data, peer) in models().items():
 
@@ -80,7 +79,6 @@ def against_statsmodels():
         "Theirs",
     ]
     print_table("fit, against search_reps=20 (target: 50)", header, rows)
-    return rows[0][2] / 1e3
 
 
 def against_tsecon():
@@ -125,7 +123,7 @@ def growth():
         path = model.fit(data).simulate(10 * len(data), 1).reset_index(drop=True)
         path.columns = range(path.shape[1])
         short, long = (partial(model.fit, one) for one in (path[: len(data)], path))
-        time, memory = (cost(long) / cost(short) for cost in (seconds, traced_megabytes))
+        time, memory = (cost(long) / cost(short) for cost in (seconds, allocated_megabytes))
         rows.append([name, time, memory, *(fit().search_["starts"] for fit in (short, long))])
     header = ["Model", "Time", "Allocated memory", "Starts on the short series", "On the long one"]
     print_table("Ten times the length (at most 13)", header, rows)
@@ -133,10 +131,9 @@ def growth():
 
 def main():
     warnings.simplefilter("ignore")
-    tests, peer_seconds = bootstrap(), against_statsmodels()
-    header = ["Test", "Workers", "Peak MB (under 500)", "Seconds", "In statsmodels fits (under 5)"]
-    rows = [[*row, row[-1] / peer_seconds] for row in tests]
-    print_table("199 draws on Hamilton's data", header, rows)
+    header = ["Test", "Workers", "Peak MB (under 500)", "Seconds"]
+    print_table("199 draws on Hamilton's data", header, bootstrap())
+    against_statsmodels()
     against_tsecon()
     growth()
 

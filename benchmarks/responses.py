@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import skregime as sr
-from benchmarks.common import peak_megabytes, print_table, seconds
+from benchmarks.common import peak_megabytes, print_table, race
 from examples.common import read_data
 from skregime._parallel import RESPONSE_STREAM, stream
 
@@ -66,9 +66,8 @@ def main():
     ours(history="last")
     peak, rise = peak_megabytes(ours)
     peer = []
-    theirs = seconds(lambda: peer.append(numpy_responses(model, y.to_numpy())), 1)
+    own, theirs = race(ours, lambda: peer.append(numpy_responses(model, y.to_numpy())), repeat=2)
     np.testing.assert_allclose(ours()[:, 1:], peer[0][:, 1:], atol=1e-6)
-    own = seconds(ours, 3)
     header = ["Histories", "Ours, s", "NumPy, s", "Ratio", "Peak MB", "Of which the call, MB"]
     print_table(
         "Responses, one core", header, [[len(y) - 1, own, theirs, theirs / own, peak, rise]]

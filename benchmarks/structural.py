@@ -2,8 +2,8 @@
 
 import re
 import warnings
+from functools import partial
 
-import numba
 import numpy as np
 from scipy.stats import gmean
 from sktime.forecasting.model_evaluation import evaluate
@@ -13,7 +13,7 @@ from sktime.split import ExpandingWindowSplitter
 from statsmodels.tsa.api import UnobservedComponents
 
 import skregime as sr
-from benchmarks.common import peak_megabytes, print_table, seconds
+from benchmarks.common import allocated_megabytes, peak_megabytes, print_table, race, seconds
 from examples.common import read_data
 from skregime.kernels.shared import jit, optimise
 from skregime.kernels.structural import switching
@@ -47,35 +47,45 @@ def fits(y):
         # statsmodels starts a cycle as diffuse, so its TpCM is a slightly different model.
         gap = abs(model.predict(fh=[1]).iloc[0] - peer.forecast(1).iloc[0])
         assert gap < (0.1 if name == "TpCM" else 1e-3), (name, gap)
-        ours = seconds(lambda name=name: sr.make_model(name).fit(y), 30)
-        theirs = seconds(lambda a=arguments: UnobservedComponents(y, **a).fit(disp=0))
-        rows.append([name, 1e3 * ours, 1e3 * theirs, theirs / ours])
-    rows.append(["Geometric mean", "", "", gmean([row[3] for row in rows])])
-    print_table("One fit", ["Model", "Ours, ms", "statsmodels, ms", "Ratio"], rows)
+
+        def ours(name=name):
+            return sr.make_model(name).fit(y)
+
+        def theirs(arguments=arguments):
+            return UnobservedComponents(y, **arguments).fit(disp=0)
+
+        own, other = race(ours, theirs, repeat=20)
+        full = race(lambda: ours().standard_errors_, lambda: theirs().bse, repeat=20)
+        rows.append([name, 1e3 * own, 1e3 * other, other / own, full[1] / full[0]])
+    rows.append(["Geometric mean", "", "", *gmean([row[3:] for row in rows])])
+    header = ["Model", "Ours, ms", "statsmodels, ms", "Ratio", "With standard errors"]
+    print_table("One fit", header, rows)
 
 
 def rolling(y):
     peer_rolling("LLM", y, len(y) - 20)  # Starts the peer's workers.
-    rows, times = [], {}
+    rows = []
     for name in PEERS:
         scores = []
-        times[name] = seconds(lambda n=name, s=scores: s.append(peer_rolling(n, y)), 1)
+        ours, theirs = race(
+            partial(ours_rolling, [name], y),
+            lambda n=name, s=scores: s.append(peer_rolling(n, y)),
+            repeat=2,
+        )
         msfe = (ours_rolling([name], y).errors(name).dropna() ** 2).mean(axis=None)
         agreement = msfe / scores[0].mean()
         assert name == "TpCM" or abs(agreement - 1) < 0.01, (name, agreement)
-        ours = seconds(lambda name=name: ours_rolling([name], y))
-        rows.append([name, ours, times[name], times[name] / ours, agreement])
+        rows.append([name, ours, theirs, theirs / ours, agreement])
     rows.append(["Geometric mean", "", "", gmean([row[3] for row in rows]), ""])
     header = ["Model", "Ours, s", "sktime, s", "Ratio", "Our MSFE over theirs"]
     print_table("Rolling experiment, 2 workers", header, rows)
-    ours = seconds(lambda: ours_rolling(TEN, y), 2)
-    return [["Ten models", ours, times["LLM"], times["LLM"] / ours]]
 
 
 def vector_instructions(objective):
     """Count packed and scalar floating-point arithmetic in a likelihood."""
     function = objective._function
-    compiled = numba.njit(optimise._SIGNATURE, **jit._OPTIONS)(function)
+    compiled = jit._Dispatcher(function, targetoptions=jit._OPTIONS, pipeline_class=jit.Whole)
+    compiled.compile(optimise._SIGNATURE.args)
     code = compiled.inspect_asm(compiled.signatures[0])
     arithmetic = r"^\s*v?(?:fn?m(?:add|sub)\d*|add|sub|mul|div)"
     packed = re.findall(arithmetic + r"pd\b.*%([xyz]mm)|^\s*f\w+\s+v\d+\.2d", code, re.MULTILINE)
@@ -92,20 +102,20 @@ def growth(y):
         for copies in (1, 10):
             series = np.cumsum(np.tile(changes, copies))
             work = lambda n=name, s=series: sr.make_model(n).fit(s)  # noqa: E731
-            costs.append((seconds(work), peak_megabytes(work)[0]))
+            costs.append((seconds(work), allocated_megabytes(work)))
         rows.append([name, costs[1][0] / costs[0][0], costs[1][1] / costs[0][1]])
-    print_table("Ten times the length", ["Model", "Time ratio", "Peak memory ratio"], rows)
+    print_table("Ten times the length", ["Model", "Time ratio", "Allocated memory"], rows)
 
 
 def main():
     warnings.simplefilter("ignore")
     y = read_data("us_unemployment_2001.csv")["rate"]
-    first = seconds(lambda: sr.compare(TEN, y, start="2000-10", horizon=2), 1)
-    print(f"\nLoading or compiling the kernels: {first:.1f} s")
+    sr.compare(TEN, y, start="2000-10", horizon=2)
     memory = peak_megabytes(lambda: ours_rolling(TEN, y))[0]
+    ten = seconds(partial(ours_rolling, TEN, y), 2)
+    print_table("Ten models, 2 workers", ["Seconds", "Peak MB"], [[ten, memory]])
     fits(y)
-    rows = [[*row, memory] for row in rolling(y)]
-    print_table("The whole study", ["Work", "Ours, s", "sktime's LLM, s", "Ratio", "Peak MB"], rows)
+    rolling(y)
     growth(y)
     vector_instructions(switching.likelihood)
 

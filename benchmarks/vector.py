@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import skregime as sr
-from benchmarks.common import peak_megabytes, print_table, seconds
+from benchmarks.common import peak_megabytes, print_table, race, seconds
 from examples.common import read_data
 from tests.models.vector import plain
 
@@ -19,10 +19,8 @@ FEW = 5
 
 
 def row(name, peer, ours, theirs, scale=1.0):
-    """The shortest of the same number of calls, taken in turns."""
     ours()
-    turns, repeat = (10, 4) if seconds(theirs, 1) < 0.2 else (2, 1)
-    own, other = np.min([[seconds(one, repeat) for one in (ours, theirs)] for _ in range(turns)], 0)
+    own, other = race(ours, theirs, repeat=40 if seconds(theirs, 1) < 0.2 else 2)
     return [name, peer, 1000 * own, 1000 * scale * other, scale * other / own]
 
 

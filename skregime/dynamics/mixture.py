@@ -90,6 +90,8 @@ class Mixture(Stored):
 
         It solves for the law's own quantile of the level, in which a mixture is nearly straight.
         """
+        if not self.mean.ndim:
+            return self[None].quantile(level)[0]
         level = np.broadcast_to(level, self.mean.shape)
         wanted = self.law.quantile(level[..., None])
         each = self.centres + self.spreads * wanted

@@ -134,3 +134,13 @@ def test_the_trend_from_persistence_is_beveridge_and_nelsons():
 def test_invalid_requests_are_named(model, options, message):
     with pytest.raises(ValueError, match=message):
         model.girf(**options)
+
+
+@pytest.mark.parametrize("level", [1e-6, 0.05, 0.5, 0.997])
+def test_quantiles_are_exact_beside_a_path_that_runs_away(level):
+    rng = np.random.default_rng(0)
+    centres, spreads = rng.standard_normal((2, 500)), rng.uniform(0.2, 2, (2, 500))
+    centres[1, 0] = 1e40
+    x = Mixture(centres.mean(axis=1), centres, spreads).quantile(level)
+    found = norm.cdf(x[:, None], centres, spreads).mean(axis=1)
+    assert_allclose(found, level, rtol=1e-11)

@@ -34,7 +34,10 @@ def _digest(data: bytes) -> bytes:
 
 @cache
 def _fingerprint(path: Path) -> bytes:
-    """Hash a source file together with the kernel files that it imports from."""
+    """Hash a source file together with the kernel files that it imports from.
+
+    So a kernel file must import names from modules, and not modules from a package.
+    """
     source = path.read_text(encoding="utf-8")
     imported = [_PACKAGE / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(source)]
     return _digest(source.encode() + b"".join(_fingerprint(one) for one in imported))

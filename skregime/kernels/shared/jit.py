@@ -102,7 +102,9 @@ def lean_helper(function: Callable[..., Any]) -> Any:
 
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile ``function`` now as a C function, whose ``address`` a cached kernel can call."""
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS), Whole)
+    compiled: Any = CFunc(
+        function, (signature.args, signature.return_type), {}, dict(_OPTIONS), Whole
+    )
     compiled._cache = DiskCache(function)
     compiled.compile()
     return compiled

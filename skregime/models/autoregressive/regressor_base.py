@@ -65,7 +65,7 @@ class RegimeRegressor(RegressorResults, Stored, RegressorMixin, BaseEstimator):
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         self._check_arguments()
         if _are_plain(X, y):  # scikit-learn's checks would take as long as the fit.
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
             self.n_features_in_ = X.shape[1]
         else:
             X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from skregime._checks import check_choice, check_flag
 from skregime._doubts import Doubt, fit_doubts, warn
 from skregime._parallel import resolve_seed
+from skregime._stored import Stored
 from skregime._types import Seed
 from skregime.inference import Summary, TestResult, sup_f
 from skregime.inference.bootstrap import Bootstrap
@@ -56,7 +57,7 @@ class RegressorResults:
         if "_state" in vars(self):
             self._complete()
             tables = {name: getattr(self, name) for name in _TABLES}
-        state = super().__getstate__() | tables  # type: ignore[misc]
+        state = Stored.__getstate__(self) | tables
         state.pop("_owed", None)
         return state
 

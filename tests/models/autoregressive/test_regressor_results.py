@@ -1,5 +1,7 @@
 """The regressors' measures of fit and tests of linearity, against statsmodels."""
 
+import copy
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -88,7 +90,7 @@ def test_a_file_without_rows_has_a_summary_but_no_test(kind, version):
 
 
 def test_the_likelihood_is_unknown_without_the_weights():
-    model = sr.ThresholdRegressor().fit(X, Y, WEIGHTS)
+    model = copy.copy(sr.ThresholdRegressor().fit(X, Y, WEIGHTS))  # As it is stored.
     del model._rows, model._notes
     assert model.summary().facts["Log-likelihood"] == "nan"
 

@@ -23,10 +23,11 @@ from skregime.kernels.latent.unscented import unscented_move
 from skregime.kernels.shared.jit import kernel
 from skregime.models.latent import LatentThresholdPrior
 from skregime.models.latent.chain import MOVES, Chain
-from skregime.models.latent.design import build_problem
+from skregime.models.latent.design import build_problem, transition_table
 from skregime.models.latent.specification import LatentSpecification
 
 # Only kernels can call a helper.
+velocity = kernel(hamilton._velocity.py_func)
 marginal, potential, smooth, unscented_filter, condition = (
     kernel(helper.py_func)
     for helper in (
@@ -184,3 +185,31 @@ def test_the_interpolated_transition_is_accurate(name, function):
     x = regressors(p)
     refresh(p._replace(previous=gaps), np.zeros(n), np.zeros(2), 1.0, x)
     np.testing.assert_allclose(x[-2, 2:], function(gaps[2:]), rtol=0, atol=1e-9)
+
+
+@given(seeds, st.integers(8, 21), st.integers(1, 3))
+def test_the_velocity_is_the_momentum_over_the_mass(seed, n, order):
+    rng = np.random.default_rng(seed)
+    band, momentum = rng.uniform(0.1, 0.9, (order + 1, n)), rng.standard_normal((1, n + 3))
+    L = np.eye(n) + sum(np.diag(band[j, j:], -j) for j in range(1, order + 1))
+    inverse, found = np.array([[2.0, 0.5], [0.5, 1.0]]), np.empty_like(momentum)
+    velocity(hamilton.Mass(band, np.zeros((2, n)), np.eye(2), inverse, 4.0), momentum, found)
+    path = np.linalg.solve(L / band[0] @ L.T, momentum[0, :n])
+    wanted = [*path, *inverse @ momentum[0, n:-1], momentum[0, -1] / 4]
+    np.testing.assert_allclose(found[0], wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize("slope", [0.3, 5.0, 1e4])
+def test_the_tabulated_transition_is_the_function_in_every_period(slope):
+    p, s, _ = draw_from_prior(*SETTINGS[GAUSSIAN], 30, 3.0, np.random.default_rng(0))
+    p, x, q = p._replace(table=transition_table("logistic")), regressors(p), len(p.lags)
+    refresh(p, s.path, s.process, slope, x)
+    wanted = expit(slope * (p.previous[1:] - s.path[:-1]) * p.used[1:])
+    np.testing.assert_allclose(x[q + 2 :, 1:], [wanted, wanted * (1 - wanted)], atol=1e-7)
+
+
+def test_a_sample_shorter_than_the_lanes_takes_random_walks():
+    p, _, _ = draw_from_prior(*SETTINGS[GAUSSIAN], 7, 3.0, np.random.default_rng(0))
+    chain = Chain(p, ("hamiltonian",), 0, np.random.default_rng(0))
+    chain.step()
+    assert list(chain.accepted) == ["random_walk"]
