@@ -21,11 +21,17 @@ ALWAYS = [
 FRESH = [
     ("results", "summary", ALL),  # It was rounded.
     ("ForecastSTAR LSTAR-hard", "notes", ALL),
+    ("LatentSTAR*", "notes", ALL),  # R-hat ranks the draws, and the last bit breaks their ties.
     ("LSTAR-hard", "errors", [16]),  # At the better optimum, a threshold is on its bound.
 ]
 #: Cases whose searches are wider, and end at the recorded optimum or at a better one beside it.
 #: They are held to it loosely.
 WIDENED = ("ForecastSTAR", "HysteresisUC", "HysteresisUC-hard", "LSTAR-hard")
+
+
+#: Kernels that are compiled or summed otherwise differ in their last bits. That moves the end of
+#: these cases' searches and chains, though not their stored results, within this tolerance.
+RECOMPILED = {"CTM2St": 1e-6, "CTM2StD": 1e-6, "CTM2StD-windows": 1e-6, "LatentSTAR-student": 1e-2}
 
 
 def corrected(case, output, fresh):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skregime as sr
-from tests.release.corrected import ALL, WIDENED, corrected
+from tests.release.corrected import ALL, RECOMPILED, WIDENED, corrected
 from tests.release.record import CASES, FOLDER, machine, outputs
 
 RECORDS = sorted(FOLDER.glob("format-*/*.json"))
@@ -40,6 +40,8 @@ def assert_as_recorded(path, made, fresh=False):
         else:
             tolerance = 1e-9 if exact else 1e-2 if fresh else 1e-6
             searched = name.startswith("search") or (fresh and path.stem != "HysteresisUC")
+            if searched:
+                tolerance = max(tolerance, RECOMPILED.get(path.stem, 0.0))
             if path.stem in WIDENED and searched:
                 tolerance = 0.05
                 assert name != "criteria" or found[name][0] > expected[0] - 1e-6
