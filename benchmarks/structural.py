@@ -83,9 +83,9 @@ def rolling(y):
 
 def vector_instructions(objective):
     """Count packed and scalar floating-point arithmetic in a likelihood."""
-    function = objective._function
+    function = objective.py_func
     compiled = jit._Dispatcher(function, targetoptions=jit._OPTIONS, pipeline_class=jit.Whole)
-    compiled.compile(optimise._SIGNATURE.args)
+    compiled.compile(optimise.SIGNATURE.args)
     code = compiled.inspect_asm(compiled.signatures[0])
     arithmetic = r"^\s*v?(?:fn?m(?:add|sub)\d*|add|sub|mul|div)"
     packed = re.findall(arithmetic + r"pd\b.*%([xyz]mm)|^\s*f\w+\s+v\d+\.2d", code, re.MULTILINE)

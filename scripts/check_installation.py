@@ -43,10 +43,14 @@ def build(kind, folder):
     return next((folder / "dist").iterdir())
 
 
+def compiled(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*.code")}
+
+
 def demo(programs, folder, read_only):
     home, options = folder / "home", {}
     home.mkdir()
-    variables = {"PATH": os.environ["PATH"], "HOME": str(home), "NUMBA_DEBUG_CACHE": "1"}
+    variables = {"PATH": os.environ["PATH"], "HOME": str(home)}
     if read_only:
         run("chmod", "-R", "a+rX,a-w", programs.parent)
         if os.geteuid() == 0:  # Permissions do not bind root.
@@ -54,12 +58,14 @@ def demo(programs, folder, read_only):
             os.chown(home, NOBODY, NOBODY)
             options = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
     options |= {"cwd": home, "env": variables, "stdout": subprocess.PIPE, "text": True}
-    assert "data saved" in run(programs / "skregime", "demo", **options).stdout
+    first = run(programs / "skregime", "demo", **options).stdout
+    stored = compiled(folder)
+    assert stored, "no compiled code was kept"
     assert (home / "skregime-demo.html").stat().st_size > 10_000
     if read_only:
-        assert not list(programs.parent.rglob("*.nbi")), "the install folder was written to"
-        log = run(programs / "skregime", "demo", **options).stdout
-        assert "data loaded" in log and "data saved" not in log, "the second run compiled again"
+        assert not compiled(programs.parent), "the install folder was written to"
+        assert run(programs / "skregime", "demo", **options).stdout == first
+        assert compiled(folder) == stored, "the second run compiled again"
         run("chmod", "-R", "u+w", programs.parent)
 
 
@@ -70,7 +76,9 @@ def check(name, folder, selection):
         pins = lowest if name == "lowest" else ["pandas<3"]
         programs = environment(folder, f"{ROOT}[test]", *pins)
         variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
-        run(programs / "pytest", "-q", *selection, cwd=ROOT, env=variables)
+        run(programs / "skregime", "compile", env=variables, stdout=subprocess.DEVNULL)
+        workers = ["-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
+        run(programs / "pytest", "-q", *workers, *selection, cwd=ROOT, env=variables)
     else:
         source = f"git+{ROOT.as_uri()}" if name == "git" else build(name, folder)
         demo(environment(folder, source), folder, read_only=name == "wheel")

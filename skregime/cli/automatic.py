@@ -8,6 +8,7 @@ from skregime._checks import check_fraction
 from skregime.cli.answers import Answer, check_targets, deliver, repeatable
 from skregime.cli.data import Data, load
 from skregime.cli.options import Destination, Source, Tuning
+from skregime.cli.starting import start_compiling
 from skregime.cli.terminal import Terminal, printable
 
 # From this many series, worker processes repay the seconds that they take to start.
@@ -22,6 +23,7 @@ def demo(terminal: Terminal, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     chart, report = folder / "skregime-demo.png", folder / "skregime-demo.html"
     check_targets(Destination(), plot=chart, report=report)
+    start_compiling(terminal, ["Auto"], Tuning().jobs)
 
     from skregime.datasets import load_us_unemployment
 
@@ -44,6 +46,7 @@ def auto(
 ) -> None:
     check_targets(destination, source.file, plot=plot, report=report)
     coverage = [check_fraction("coverage", share) for share in dict.fromkeys(coverage)]
+    start_compiling(terminal, ["Auto"], tuning.jobs)
     data = load(source)
     if data.y.shape[1] > 1 and report is not None:
         raise ValueError("--report describes one series. Give one --column.")

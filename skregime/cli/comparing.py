@@ -8,7 +8,10 @@ from typing import Any
 from skregime.cli.answers import Answer, check_targets, deliver, repeatable
 from skregime.cli.data import find_column, load
 from skregime.cli.options import Destination, Source, Tuning
+from skregime.cli.starting import start_compiling
 from skregime.cli.terminal import Terminal
+
+_DEFAULTS = ["RW", "ARTM", "CTM2StD"]
 
 
 def compare(
@@ -27,6 +30,7 @@ def compare(
     Without ``names`` it takes the default models, and the benchmarks that suit the series.
     """
     check_targets(destination, source.file, plot=plot, report=report)
+    start_compiling(terminal, names or _DEFAULTS, tuning.jobs)
     data = load(source)
 
     from skregime import evaluation
@@ -40,7 +44,7 @@ def compare(
     if measure is not None:
         measure = measure.lower().replace("-", "_")
         check_choice("measure", measure, MEASURES)
-    models = build(terminal, names or ["RW", "ARTM", "CTM2StD"], tuning)
+    models = build(terminal, names or _DEFAULTS, tuning)
     if experiment["window"] is not None:  # Otherwise a message means an estimator's window.
         terminal.flags["window"] = "--window"
     if experiment["target"] is not None:

@@ -14,6 +14,7 @@ from skregime.cli.answers import Answer, check_targets, deliver
 from skregime.cli.data import Data, load
 from skregime.cli.estimators import build, fitted
 from skregime.cli.options import Destination, Source, Tuning
+from skregime.cli.starting import start_compiling
 from skregime.cli.suiting import check_suitability, outlines
 from skregime.cli.terminal import Terminal
 from skregime.report.charts import save_chart
@@ -21,6 +22,7 @@ from skregime.report.words import number_format, sample_in_words
 
 
 def fit_one(terminal: Terminal, source: Source, name: str, tuning: Tuning) -> tuple[str, Any, Data]:
+    start_compiling(terminal, [name], tuning.jobs)
     data = load(source)
     (label, model), *others = build(terminal, [name], tuning).items()
     if others:

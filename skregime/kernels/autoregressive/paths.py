@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from skregime.kernels.shared.jit import kernel
+from skregime.kernels.shared.jit import sweeping_kernel
 from skregime.kernels.shared.transitions import step
 
 LAG, LONG_DIFFERENCE, DEPTH, EXTERNAL = range(4)
 
 
-@kernel
+@sweeping_kernel
 def extend_paths(
     y: np.ndarray,
     noise: np.ndarray,

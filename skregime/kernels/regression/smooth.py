@@ -19,7 +19,7 @@ from skregime.kernels.regression.moments import (
     factor_regimes,
     substitute,
 )
-from skregime.kernels.shared.jit import helper, inline, kernel, lean_helper, sweeping_kernel
+from skregime.kernels.shared.jit import helper, inline, lean_helper, sweeping_kernel
 from skregime.kernels.shared.transitions import EXPONENTIAL, LOGISTIC, step
 
 # A transition within exp(-tail) of 0 or 1 counts as complete: roughly on the grid, and to
@@ -63,7 +63,7 @@ def _stride(n: int) -> int:
     return 32 * (1 + n // 8192)
 
 
-@kernel
+@sweeping_kernel
 def running_moments(Z: np.ndarray) -> np.ndarray:
     """The cross-products of the observations before each multiple of the stride."""
     size, n = Z.shape
@@ -277,7 +277,7 @@ def _add_derivatives(
                 H[m, other] -= mixed[other, p] * beta[p]
 
 
-@kernel
+@sweeping_kernel
 def descend(
     model: Model, theta: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[float, bool]:

@@ -11,6 +11,7 @@ import os
 import pickle
 import re
 import sys
+import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -26,6 +27,10 @@ from numba.misc.appdirs import user_cache_dir
 _IMPORT = re.compile(r"^from skregime\.(kernels\.[\w.]+) import", re.MULTILINE)
 _PACKAGE = Path(__file__).parents[2]
 _CHECKSUM = hashlib.sha256().digest_size
+
+
+#: By label, the kernels that another process is compiling. Each event is set when it has done so.
+PROMISED: dict[str, threading.Event] = {}
 
 
 def _digest(data: bytes) -> bytes:
@@ -68,7 +73,7 @@ class DiskCache:
     cache_path = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._label = f"{function.__module__}.{function.__name__}".removeprefix("skregime.kernels.")
+        self.label = f"{function.__module__}.{function.__name__}".removeprefix("skregime.kernels.")
         try:
             # Now, and not at the first call: by then the file may no longer be what was imported.
             self._source: bytes | None = _fingerprint(Path(function.__code__.co_filename))
@@ -78,11 +83,16 @@ class DiskCache:
     def _name(self, signature: Any, context: Any) -> str:
         settings = numba.__version__, sys.implementation.cache_tag, config.OPT, config.BOUNDSCHECK
         key = self._source, str(signature), context.codegen().magic_tuple(), settings
-        return f"{self._label}-{_digest(repr(key).encode()).hex()[:24]}.code"
+        return f"{self.label}-{_digest(repr(key).encode()).hex()[:24]}.code"
+
+    def holds(self, signature: Any, context: Any) -> bool:
+        return any(os.path.exists(folder / self._name(signature, context)) for folder in _folders())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The stored code, or ``None`` to have it compiled."""
         context.refresh()
+        if self.label in PROMISED:
+            PROMISED[self.label].wait()
         for folder in _folders():
             with suppress(OSError):
                 data = (folder / self._name(signature, context)).read_bytes()

@@ -24,7 +24,7 @@ from skregime.kernels.shared.lanes import WIDTH, advance, lane_pointer, pointer
 #: The rows of a box; see ``minimise``.
 LOWER, UPPER, SYMMETRIC = range(3)
 
-_SIGNATURE = types.void(
+SIGNATURE = types.void(
     lane_pointer, types.CPointer(types.float64), types.CPointer(types.int64), lane_pointer
 )
 _LADDER = (1.0, 0.3, 2.5, 0.08, 0.6, 6.0, 0.015, 0.002)  # Trial lengths, the likeliest first.
@@ -43,14 +43,14 @@ class Objective:
     """Decorate an objective; it is compiled when its ``address`` is first needed."""
 
     def __init__(self, function: Callable[..., None]) -> None:
-        self._function, self._lock = function, threading.Lock()
+        self.py_func, self._lock = function, threading.Lock()
         self._compiled: Any = None
 
     @property
     def address(self) -> int:
         with self._lock:
             if self._compiled is None:
-                self._compiled = callback(_SIGNATURE, self._function)
+                self._compiled = callback(SIGNATURE, self.py_func)
         return self._compiled.address
 
 
