@@ -66,7 +66,8 @@ class FittedModel(SktimeAdapter, Generic[State]):
     _explains_idle_columns = False
     _fitted: Estimate[State]
     _seed: int
-    _owed: _Owed | None = None
+    #: Without a default here, because sktime's ``reset`` keeps whatever the class has too.
+    _owed: _Owed | None
 
     def _estimate(self, sample: Sample, seed: int) -> Estimate[State]:
         """Fit the model. This must not change the estimator or warn: threads share it."""
@@ -247,7 +248,7 @@ class FittedModel(SktimeAdapter, Generic[State]):
 
     def _completed(self, quietly: bool = False) -> Estimate[State]:
         """``_result`` with its covariance, and the doubts about that."""
-        estimate, owed = self._result, self._owed
+        estimate, owed = self._result, getattr(self, "_owed", None)
         if owed is None:
             return estimate
         if owed.found is None:

@@ -67,3 +67,10 @@ def test_plain_arrays_forget_the_names_of_an_earlier_fit():
     named = model.params_.to_numpy()
     np.testing.assert_array_equal(model.fit(X, y).params_, named)
     assert not hasattr(model, "feature_names_in_")
+
+
+def test_a_model_that_was_reset_owes_nothing():
+    model = sr.SETAR(lags=1).fit(DATA["SETAR"]).set_params(lags=2)
+    assert not pickle.loads(pickle.dumps(model)).is_fitted
+    model.fit(DATA["SETAR"]).fit(DATA["TVAR"])
+    assert pickle.loads(pickle.dumps(model)).predict([1]).shape == (1, 2)
