@@ -8,6 +8,7 @@ lowest, pandas2: the tests run with the lowest versions that pyproject.toml allo
 
 import argparse
 import os
+import stat
 import subprocess
 import sys
 import tempfile
@@ -54,6 +55,12 @@ def demo(programs, folder, read_only):
     if read_only:
         run("chmod", "-R", "a+rX,a-w", programs.parent)
         if os.geteuid() == 0:  # Permissions do not bind root.
+            python = Path(sys.executable).resolve()
+            if not all(one.stat().st_mode & stat.S_IXOTH for one in python.parents):
+                raise SystemExit(
+                    f"The read-only check runs as another user, who cannot reach {python}. Give "
+                    "make a new VENV, and as PYTHON one that all users can run."
+                )
             folder.chmod(0o755)
             os.chown(home, NOBODY, NOBODY)
             options = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
