@@ -5,6 +5,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -51,6 +52,8 @@ def assert_as_recorded(path, made, fresh=False):
 
 
 def unpickled(path):
+    if int(pd.__version__.partition(".")[0]) < 3:
+        pytest.skip("pandas 3 wrote these pickles, and older versions cannot read them")
     return pickle.loads(gzip.decompress(path.with_suffix(".pickle.gz").read_bytes()))
 
 

@@ -42,7 +42,7 @@ def test_the_strength_runs_from_least_squares_to_the_linear_model(kind):
     assert fit(0).params_.equals(fit(None).params_)
     assert_allclose(fit(1e-7).params_, fit(None).params_, rtol=1e-3, atol=1e-4)
     assert_allclose(fit(1e-7).standard_errors_, fit(None).standard_errors_, rtol=1e-2)
-    gaps = [fit(strength).coef_.diff().abs().sum(axis=None) for strength in (1, 30, 1000)]
+    gaps = [fit(strength).coef_.diff().abs().sum().sum() for strength in (1, 30, 1000)]
     assert gaps == sorted(gaps, reverse=True)
     assert_allclose(fit((0, 1e9)).coef_, [fit(None, n_regimes=1).coef_.iloc[0]] * 2, atol=1e-5)
 

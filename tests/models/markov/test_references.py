@@ -111,7 +111,7 @@ def test_filardos_logits(fit):
 def test_a_transition_at_zero_leaves_the_other_standard_errors_finite(fit):
     for cov_type in ("classical", "robust", "hac"):
         model = fit("funds, X, three", cov_type=cov_type)[0]
-        assert (model.transition_matrix_ == 0).sum(axis=None) == 1
+        assert (model.transition_matrix_ == 0).sum().sum() == 1
         assert list(model.standard_errors_.isna()) == list(model.params_ == 0)
 
 

@@ -94,6 +94,7 @@ def test_lags_are_those_that_statsmodels_chooses(macro, criterion):
 
 
 @pytest.mark.parametrize("lags", [0, 2])
+@pytest.mark.filterwarnings("ignore:the matrix subclass")  # Older statsmodels uses it.
 def test_one_regime_is_statsmodels_vecm(lags):
     y = sr.load_us_macro()[["rate", "inflation", "unemployment"]]
     theirs = VECM(y.to_numpy(), k_ar_diff=lags, deterministic="co").fit()
