@@ -379,3 +379,11 @@ def locate(index: pd.Index, label: Any, name: str) -> int:
 def name_dates(labels: pd.Index) -> str:
     """The first few labels, as people write dates."""
     return listing(np.asarray(labels.astype(str), dtype=str))
+
+
+def without_frequency(data: Any) -> Any:
+    """``data``, fit to be joined: pandas 2 invents dates when it unites two regular indexes of
+    days or hours that are not in nanoseconds."""
+    if not isinstance(data.index, pd.DatetimeIndex):
+        return data
+    return data.set_axis(pd.DatetimeIndex(data.index, freq=None))

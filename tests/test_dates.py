@@ -234,3 +234,16 @@ def test_a_time_of_day_that_a_clock_change_skips_is_explained():
     y = on(pd.date_range(end="2021-03-27 02:30", periods=150, tz="Europe/Berlin"))
     with pytest.raises(ValueError, match="tz_localize"):
         sr.Structural().fit(y).predict([1])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+@pytest.mark.parametrize("first", [98, 100])
+def test_an_update_keeps_daily_dates_in_any_unit(unit, first):
+    index = pd.date_range("1997-07-02", periods=120, freq="D", unit=unit)
+    y, X = (pd.Series(np.random.default_rng(i).standard_normal(120), index) for i in (0, 1))
+    model = sr.make_model("AR", lags=1)
+    updated = model.clone().fit(y[:100], X[:100]).update(y[first:], X[first:])
+    pd.testing.assert_series_equal(updated.residuals_, model.fit(y, X).residuals_, check_freq=False)
+    changes = sr.LongDifference(window=4).fit(y[:100]).update(y[first:110]).transform(y[110:])
+    np.testing.assert_allclose(changes, y.diff(4)[110:])

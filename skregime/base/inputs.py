@@ -18,6 +18,7 @@ from skregime._dates import (
     regular,
     sorted_index,
     span,
+    without_frequency,
 )
 from skregime._decimals import restored
 from skregime._types import Dates, Labelled
@@ -244,7 +245,7 @@ def merged(new: pd.DataFrame | None, old: pd.DataFrame | None) -> pd.DataFrame |
     """The rows of both. The values of ``new``, unless missing, prevail."""
     if new is None or old is None:
         return old if new is None else new
-    index = old.index.union(new.index)
+    index = old.index.union(without_frequency(new).index)
     new, old = new.reindex(index), old.reindex(index)
     if not new.columns.equals(old.columns):
         return new.where(new.notna(), old)

@@ -8,7 +8,7 @@ from sktime.transformations.base import BaseTransformer
 
 from skregime._checks import check_integer
 from skregime._containers import in_order, members_of
-from skregime._dates import conform, extend, position_of, regular
+from skregime._dates import conform, extend, position_of, regular, without_frequency
 from skregime._decimals import restored
 from skregime._stored import Stored
 
@@ -50,7 +50,7 @@ class _WindowMeasure(Stored, BaseTransformer):
 
     def _update(self, X: pd.DataFrame, y: Any = None) -> "_WindowMeasure":
         new = conform(X.astype(np.float64), self._seen.index, "X")
-        self._seen = regular(new.combine_first(self._seen)[X.columns], "X")
+        self._seen = regular(without_frequency(new).combine_first(self._seen)[X.columns], "X")
         return self
 
     def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from skregime import DataWarning, read_table
+from skregime._dates import without_frequency
 from tests.io.files import pasted, render, zipped
 
 SPELLINGS = {
@@ -123,7 +124,8 @@ def read(path):
     except ValueError as error:
         if "side by side" not in str(error):
             raise
-        return pd.concat([read_table(path, **one) for one in pasted(error)], axis=1, sort=True)
+        tables = [without_frequency(read_table(path, **one)) for one in pasted(error)]
+        return pd.concat(tables, axis=1, sort=True)
 
 
 def round_trip(write, seed, layout, form):
