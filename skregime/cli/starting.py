@@ -19,9 +19,9 @@ def start_compiling(terminal: Terminal, models: list[str], jobs: int) -> None:
     """``models`` are as ``--models`` takes them."""
     if jobs == 1 or (os.cpu_count() or 1) < 2:
         return
-    from skregime.kernels.aside import compiling_aside
-
     names = {entry.rpartition("=")[2].strip().lower() for entry in ",".join(models).split(",")}
     for plan, presets in PRESETS.items():
         if names & set(map(str.lower, presets)):
+            from skregime.kernels.aside import compiling_aside
+
             terminal.enter_context(compiling_aside(plan))
