@@ -31,6 +31,13 @@ def blank(name: str) -> "Stored":
     return object.__new__(kind)
 
 
+def twin(model: Any, changes: dict[str, Any]) -> Any:
+    """A shallow copy with some attributes changed. ``copy`` would go through ``__getstate__``."""
+    other = object.__new__(type(model))
+    vars(other).update(vars(model) | changes)
+    return other
+
+
 @cache
 def defaults_of(kind: type) -> dict[str, Any]:
     """The default of each argument that skregime's own constructors of ``kind`` take."""

@@ -1,4 +1,4 @@
-"""The hooks of a model family, its fit, and what a fit shows of the sample."""
+"""The hooks of a model family, its fit, and the fitted attributes."""
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
@@ -8,15 +8,15 @@ from typing import Any, Generic, Self
 import numpy as np
 import pandas as pd
 
-from skregime._checks import check_choice, check_flag, check_integer
+from skregime._checks import check_choice, check_integer
 from skregime._dates import as_periods
 from skregime._doubts import Doubt, fit_doubts, warn
 from skregime._parallel import REFIT_STREAM, resolve_seed, stream
+from skregime._stored import twin
 from skregime._types import Data, Seed
-from skregime.base import impulses, prediction, uncertainty, wording
+from skregime.base import impulses, prediction, uncertainty
 from skregime.base.adapter import SktimeAdapter
 from skregime.base.fixing import fixed_values, with_fixed
-from skregime.base.impulses import regime_number
 from skregime.base.inputs import make_sample
 from skregime.base.sample import Estimate, Sample, State
 from skregime.base.screening import (
@@ -28,28 +28,21 @@ from skregime.base.screening import (
 from skregime.dynamics import Simulator
 from skregime.dynamics.mixture import Mixture
 from skregime.dynamics.protocol import SHOCK_KINDS
-from skregime.errors import NORMAL, Law
-from skregime.errors.scores import normal_scores
-from skregime.inference import Diagnostics, Summary, TestResult
+from skregime.errors import NORMAL
 from skregime.inference.covariance import standard_errors
-from skregime.inference.portmanteau import fitted_directions, shock_slopes
-from skregime.inference.residuals import residual_tests
-from skregime.inference.summary import fit_facts, parameter_table
-from skregime.plotting.fits import plot_fit, plot_volatility
-from skregime.plotting.recessions import plot_recessions
-from skregime.regimes.chains import runs
 
 
 @dataclass(eq=False)
 class _Owed:
-    """A covariance that ``fit`` left for later: its sample, and then what came of it."""
+    """A covariance that ``fit`` left for later: its sample and arguments, then what came of it."""
 
     sample: Sample
+    arguments: dict[str, Any]
     found: tuple[np.ndarray, list[Doubt]] | None = None
 
 
 class FittedModel(SktimeAdapter, Generic[State]):
-    """The part of ``RegimeForecaster`` that looks no further than the sample."""
+    """The part of ``RegimeForecaster`` that estimates."""
 
     n_paths: int
     shocks: str
@@ -90,50 +83,12 @@ class FittedModel(SktimeAdapter, Generic[State]):
         """
         return False
 
-    def _describe(self) -> dict[str, str]:
-        """The fitted specification, as the first lines of ``summary()``."""
-        raise NotImplementedError
-
-    def _dates(self) -> dict[str, str]:
-        """The date that each parameter stands for, if it is a position in time."""
-        return {}
-
-    def _meanings(self) -> list[str]:
-        """What puts a period in each regime, in a few words."""
-        thresholds, variable = (
-            getattr(self, "thresholds_", ()),
-            getattr(self, "transition_variable_", None),
-        )
-        if not len(thresholds) or variable is None:
-            return wording.by_moments(self.regime_weights_, self._data.frame)
-        return wording.by_thresholds(self.regime_names_, str(variable.name), thresholds)
-
     def _check_arguments(self) -> None:
         """Raise if a constructor argument is invalid whatever the data. Extend this."""
         check_integer("n_paths", self.n_paths, 2)
         check_choice("shocks", self.shocks, SHOCK_KINDS)
         fixed_values(self.fixed)
         uncertainty.refits_for(self.parameter_uncertainty)
-
-    def _further_tests(self, lags: int) -> list[TestResult]:
-        """The family's own rows of ``diagnostics()``."""
-        return []
-
-    def _shock_slopes(self, simulator: Any, sample: Sample) -> np.ndarray:
-        """The derivatives of the one-step shocks in the estimated parameters, ``(n, k, p)``.
-
-        They may be in any units. A family whose simulator does not read ``Estimate.values``
-        gives its own.
-        """
-
-        def shocks(values: np.ndarray) -> np.ndarray:
-            return self._simulator(replace(self._fitted, values=values), sample).one_step().shocks
-
-        return shock_slopes(shocks, self._fitted.values, self.standard_errors_.to_numpy())
-
-    def _tested(self, simulator: Simulator, sample: Sample) -> tuple[np.ndarray, Law, np.ndarray]:
-        """The residuals that ``diagnostics()`` tests, their law, and ``_shock_slopes`` of them."""
-        return simulator.one_step().shocks, simulator.law, self._shock_slopes(simulator, sample)
 
     def _surprises(self, simulator: Simulator, sample: Sample) -> np.ndarray:
         """The errors, ``(n, k)``, by whose size outliers are named."""
@@ -227,7 +182,8 @@ class FittedModel(SktimeAdapter, Generic[State]):
         dates = as_periods(sample.labels)
         self._fitted = replace(estimate, covariance=covariance, doubts=doubts)
         self._fitted_on = f"{dates[0]} to {dates[-1]}".replace(" 00:00:00", "")
-        self._owed = _Owed(sample) if waits else None
+        arguments = {name: one for name, one in vars(self).items() if not name.startswith("_")}
+        self._owed = _Owed(sample, arguments) if waits else None
         warn(*doubts)
 
     def _update(self, y: pd.DataFrame, X: Data | None = None, update_params: bool = True) -> Self:
@@ -247,15 +203,21 @@ class FittedModel(SktimeAdapter, Generic[State]):
         return self._fitted
 
     def _completed(self, quietly: bool = False) -> Estimate[State]:
-        """``_result`` with its covariance, and the doubts about that."""
+        """``_result`` with its covariance, and the doubts about that.
+
+        The first call that is not made ``quietly`` warns of those.
+        """
         estimate, owed = self._result, getattr(self, "_owed", None)
         if owed is None:
             return estimate
-        if owed.found is None:
-            owed.found = self._covariance(estimate, owed.sample)
-            warn(*(() if quietly else owed.found[1]))
-        doubts = sorted([*estimate.doubts, *owed.found[1]], key=lambda doubt: doubt.about_data)
-        return replace(estimate, covariance=owed.found[0], doubts=doubts)
+        covariance, more = owed.found or twin(self, owed.arguments)._covariance(
+            estimate, owed.sample
+        )
+        if not (quietly or owed.found):
+            owed.found = covariance, more
+            warn(*more)
+        doubts = sorted([*estimate.doubts, *more], key=lambda doubt: doubt.about_data)
+        return replace(estimate, covariance=covariance, doubts=doubts)
 
     def __getstate__(self) -> dict[str, Any]:
         """What is stored is complete, so that a later release shows the same standard errors."""
@@ -363,95 +325,3 @@ class FittedModel(SktimeAdapter, Generic[State]):
         return pd.DataFrame(
             simulator.one_step().weights, sample.index, list(simulator.regime_names)
         )
-
-    def episodes(self, regime: str | int | None = None) -> pd.DataFrame:
-        """Each run of periods in which one regime has the largest weight, or those of ``regime``.
-
-        The columns are ``regime``, the dates ``start`` and ``end``, and the number of ``periods``.
-        """
-        weights = self.regime_weights_
-        path = np.where(weights.isna().any(axis=1), -1, weights.to_numpy().argmax(axis=1))
-        first, last = runs(path)
-        wanted = path[first] >= 0
-        if regime is not None:
-            wanted = path[first] == regime_number(regime, list(weights.columns))
-        first, last = first[wanted], last[wanted]
-        columns = {"regime": weights.columns[path[first]], "start": weights.index[first]}
-        return pd.DataFrame(columns | {"end": weights.index[last], "periods": last - first + 1})
-
-    def _parameter_table(self) -> pd.DataFrame:
-        return parameter_table(self.params_, self.standard_errors_)
-
-    def summary(self) -> Summary:
-        """The specification, the estimates and every doubt about them."""
-        result = self._completed()
-        facts = self._describe() | {"Sample": self._fitted_on, "Observations": str(self.n_obs_)}
-        if self.exclude is not None:
-            facts["Excluded"] = str(self.exclude)
-        if result.refits:
-            facts["Intervals"] = f"allow for parameter uncertainty, by {len(result.refits)} refits"
-        if result.held:
-            facts["Held fixed"] = ", ".join(result.held)
-        facts |= fit_facts(self)
-        notes = [doubt.message for doubt in result.doubts]
-        return Summary(
-            type(self).__name__, facts, self._parameter_table(), notes, self._dates() or None
-        )
-
-    def diagnostics(self, *, lags: int | None = None) -> Diagnostics:
-        """Test the standardised residuals for autocorrelation, normality and ARCH.
-
-        ``lags`` defaults to 12, or to a fifth of a short sample. Excluded periods are left out.
-        Under another law, the residuals are tested as the normal ones with the same quantiles.
-        """
-        simulator, sample = self._bound()
-        shocks, law, slopes = self._tested(simulator, sample)
-        shocks = np.where(sample.use[:, None], shocks, np.nan)
-        count = int(np.isfinite(shocks).sum(axis=0).min())
-        if count < 10:
-            raise ValueError(f"diagnostics() needs 10 residuals, and the fit leaves {count}.")
-        lags = min(12, count // 5) if lags is None else check_integer("lags", lags, 1, count // 3)
-        tests: dict[str, TestResult] = {}
-        normal = normal_scores(shocks, law)
-        if law != NORMAL:
-            slopes = slopes * np.exp(law.log_pdf(shocks) - NORMAL.log_pdf(normal))[..., None]
-        fitted = fitted_directions(shocks, slopes)
-        for series, name in enumerate(sample.y_names):
-            prefix = f"{name}: " if simulator.n_series > 1 else ""
-            found = residual_tests(normal[:, series], lags, fitted[:, series], law)
-            tests |= {prefix + test.name: test for test in found}
-        tests |= {test.name: test for test in self._further_tests(lags)}
-        return Diagnostics(tests, pd.DataFrame(shocks, sample.index, sample.y_names), lags, law)
-
-    def _legend(self) -> dict[str, str]:
-        """The label of each regime."""
-        names = self.regime_names_
-        pairs = zip(names, self._meanings(), strict=True) if len(names) > 1 else ()
-        return {
-            name: f"{name.replace('_', ' ').capitalize()} regime: {text}" for name, text in pairs
-        }
-
-    def _shaded(self, shade: Any) -> pd.DataFrame:
-        """The weights of the regimes that the argument names, under their labels."""
-        weights = self.regime_weights_
-        return weights[wording.shaded(weights, shade)].rename(columns=self._legend())
-
-    def plot(self, *, ax: Any = None, shade: Any = "auto", recessions: bool = False) -> Any:
-        """Draw the series and its one-step predictions, shaded by regime; return the axes.
-
-        Parameters
-        ----------
-        ax : matplotlib axes, optional
-            One for each series.
-        shade : "auto", a regime, two of them or None
-            By default the rarer of two regimes, or the two rarest of more.
-        recessions : bool
-            Add the NBER's US recessions, as ``plot_recessions`` does.
-        """
-        simulator, sample = self._bound()
-        axes = plot_fit(sample.frame, simulator.one_step().mean, self._shaded(shade), ax)
-        return plot_recessions(axes) if check_flag("recessions", recessions) else axes
-
-    def plot_volatility(self, *, ax: Any = None) -> Any:
-        """Draw ``volatility_`` over the sizes of the one-step errors, and return the axes."""
-        return plot_volatility(pd.DataFrame(self.volatility_), pd.DataFrame(self.residuals_), ax)

@@ -25,8 +25,8 @@ from skregime._parallel import (
 from skregime._types import Columns, Data, Dates, Horizon, Seed
 from skregime.base import impulses, prediction, wording
 from skregime.base.atomic import atomic
+from skregime.base.described import DescribedModel
 from skregime.base.exogenous import future_regressors, past_regressors, placed
-from skregime.base.fitted import FittedModel
 from skregime.base.sample import Estimate, Sample, State, filled
 from skregime.base.screening import (
     check_future,
@@ -40,13 +40,13 @@ from skregime.inference.bootstrap import Bootstrap
 from skregime.plotting.grids import plot_grid
 
 
-class RegimeForecaster(FittedModel[State]):
+class RegimeForecaster(DescribedModel[State]):
     """A model family supplies array code, and inherits the rest.
 
     It must define ``_estimate``, ``_simulator``, ``_covariance`` and ``_describe``, and may
-    define the other hooks of ``FittedModel``. Its constructor only stores its arguments, which
-    include ``exclude``, ``n_paths``, ``shocks`` and ``random_state``. Its own fitted attributes
-    are properties that read ``self._result``.
+    define the other hooks of ``FittedModel`` and ``DescribedModel``. Its constructor only stores
+    its arguments, which include ``exclude``, ``n_paths``, ``shocks`` and ``random_state``. Its own
+    fitted attributes are properties that read ``self._result``.
     """
 
     def _mixture(self, steps: np.ndarray, X: Any) -> Mixture:

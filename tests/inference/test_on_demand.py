@@ -30,6 +30,15 @@ def test_it_is_that_of_the_fitted_sample_however_late(name, tmp_path, monkeypatc
         assert str(one.summary()) == str(eager.summary())
 
 
+@pytest.mark.parametrize("name", DATA)
+def test_it_is_of_the_kind_that_was_set_at_the_fit(name):
+    early, late = (sr.make_model(name, random_state=0).fit(DATA[name]) for _ in range(2))
+    late.cov_type = "robust"
+    assert not late.clone().fit(DATA[name]).covariance_.equals(early.covariance_)
+    for one in (copy.deepcopy(late), late):
+        pd.testing.assert_frame_equal(one.covariance_, early.covariance_)
+
+
 def rows(seed=0, apart=1.0):
     rng = np.random.default_rng(seed)
     X = rng.standard_normal((200, 3))
@@ -56,9 +65,11 @@ def test_a_doubt_about_the_standard_errors_comes_with_them():
         sr.ThresholdRegressor().fit(X, y),
         sr.SETAR(lags=1, delay=1).fit(series, pd.DataFrame(X, columns=list("abc"))),
     ):
+        stored = pickle.loads(pickle.dumps(model))
         with pytest.warns(sr.FitWarning, match="Barely identified"):
             assert model.standard_errors_.isna().any()
-        assert str(model.summary()).count("Barely identified") == 1
+        for one in (model, stored):
+            assert str(one.summary()).count("Barely identified") == 1
 
 
 def test_plain_arrays_forget_the_names_of_an_earlier_fit():

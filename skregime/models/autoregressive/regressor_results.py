@@ -10,7 +10,7 @@ import pandas as pd
 from skregime._checks import check_choice, check_flag
 from skregime._doubts import Doubt, fit_doubts, warn
 from skregime._parallel import resolve_seed
-from skregime._stored import Stored
+from skregime._stored import Stored, twin
 from skregime._types import Seed
 from skregime.inference import Summary, TestResult, sup_f
 from skregime.inference.bootstrap import Bootstrap
@@ -53,11 +53,11 @@ class RegressorResults:
 
     def __getstate__(self: Any) -> dict[str, Any]:
         """What is stored is complete, so that a later release shows the same standard errors."""
-        tables = {}
-        if "_state" in vars(self):
-            self._complete()
-            tables = {name: getattr(self, name) for name in _TABLES}
-        state = Stored.__getstate__(self) | tables
+        whole, tables = twin(self, {}), {}  # This one has yet to warn of what it owes.
+        if "_state" in vars(whole):
+            whole._complete()
+            tables = {name: getattr(whole, name) for name in _TABLES}
+        state = Stored.__getstate__(whole) | tables
         state.pop("_owed", None)
         return state
 
