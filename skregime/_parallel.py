@@ -3,9 +3,11 @@
 import numbers
 import secrets
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
+from threading import Thread
 from typing import TypeVar
 
 import numpy as np
@@ -59,12 +61,31 @@ def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable
 def _in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], count: int
 ) -> Iterator[Result]:
-    """joblib looks for finished tasks every 10 ms, which is as long as a whole bootstrap."""
-    pool = ThreadPoolExecutor(count)
+    """joblib looks for finished tasks every 10 ms, which is as long as a whole bootstrap.
+
+    The standard executor's threads would keep an interrupted program from ending.
+    """
+    futures = deque(Future[Result]() for _ in items)
+    waiting = deque(zip(futures, items, strict=True))
+
+    def work() -> None:
+        while True:
+            try:
+                future, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                future.set_result(function(item))
+            except BaseException as error:
+                future.set_exception(error)
+
     try:
-        yield from pool.map(function, items)
+        for _ in range(min(count, len(items))):
+            Thread(target=work, daemon=True).start()
+        while futures:
+            yield futures.popleft().result()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        waiting.clear()
 
 
 def _results(

@@ -1,7 +1,5 @@
 """What a command does first, so that a first run compiles on two cores."""
 
-import os
-
 from skregime.cli.terminal import Terminal
 
 #: The presets that use each plan of ``kernels.aside``. Asking the catalogue would import sktime,
@@ -15,13 +13,18 @@ PRESETS = {
 }
 
 
+def _cores() -> int:
+    """joblib knows the limits of a container and of a cluster's job."""
+    from joblib import cpu_count
+
+    return cpu_count()
+
+
 def start_compiling(terminal: Terminal, models: list[str], jobs: int) -> None:
     """``models`` are as ``--models`` takes them."""
-    if jobs == 1 or (os.cpu_count() or 1) < 2:
-        return
     names = {entry.rpartition("=")[2].strip().lower() for entry in ",".join(models).split(",")}
     for plan, presets in PRESETS.items():
-        if names & set(map(str.lower, presets)):
+        if jobs != 1 and names & set(map(str.lower, presets)) and _cores() > 1:
             from skregime.kernels.aside import compiling_aside
 
             terminal.enter_context(compiling_aside(plan))

@@ -45,6 +45,10 @@ class _Dispatcher(CPUDispatcher):
             self._insert([kind._code for kind in signature], entry, False)
         return entry
 
+    def __reduce__(self) -> str:
+        """Go to another process by name, as a function does, and so use its cache there."""
+        return self.py_func.__qualname__
+
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Compile for the type of a constant argument, and not once more for each value."""
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
