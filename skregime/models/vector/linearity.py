@@ -198,11 +198,17 @@ def _comparable(statistics: np.ndarray, df: np.ndarray) -> np.ndarray:
 
 
 def _taylor_draws(
-    sizes: list[int], total: np.ndarray, products: np.ndarray, rng: np.random.Generator, count: int
+    sizes: list[int],
+    total: np.ndarray,
+    terms: np.ndarray,
+    errors: np.ndarray,
+    rng: np.random.Generator,
+    count: int,
 ) -> np.ndarray:
-    """Signs leave ``total`` as it is, and give all coefficients from the terms' ``products``."""
-    n, _, k = products.shape
-    fitted = (_sign_rows(n, rng).T @ products.reshape(n, -1))[:count].reshape(count, -1, k)
+    """Signs leave ``total``, the errors' cross-products, as it is."""
+    n, k = errors.shape
+    fitted = (terms.T @ _signs(errors, rng).reshape(n, -1)).reshape(-1, k, LANES)
+    fitted = fitted.transpose(2, 0, 1)[:count].copy()
     return _comparable(n * _traces(sizes, total, fitted), k * np.array(sizes[1:])[:, None]).max(0)
 
 
@@ -239,7 +245,7 @@ def taylor(found: Alternatives, order: int, bootstrap: Bootstrap | None) -> Test
         test = TestResult(name, float(statistics[best]), float(pvalues[best]), _LINEAR, source)
         return best_of(test, len(bases), "transition variables", **details)
     U = _without_leverage(Q, U)
-    draw = partial(_taylor_draws, sizes, U.T @ U, terms[..., None] * U[:, None])
+    draw = partial(_taylor_draws, sizes, U.T @ U, terms, U)
     observed, draws = _comparable(statistics, df), bootstrap.run_together(draw, LANES)
     test = bootstrap.test(f"{name}, wild bootstrap", observed.max(), draws, _LINEAR, **details)
     spread = 2 / (9 * df[best])

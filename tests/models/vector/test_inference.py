@@ -1,5 +1,7 @@
 """Tests for regimes and standard errors, against plain regressions."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -132,3 +134,14 @@ def test_a_threshold_interval_belongs_to_the_fitted_rows():
     assert model.update(y[200:], update_params=False).threshold_interval().equals(before)
     assert model.plot_profile().lines
     assert model.plot_transition().lines
+
+
+def test_the_taylor_bootstrap_needs_no_array_of_every_term_times_every_series():
+    y = plain.dated(np.random.default_rng(0).standard_normal((600, 8)), "abcdefgh")
+    model, peaks = sr.SmoothTransitionVAR(lags=2, n_regimes=1).fit(y), []
+    for robust in (False, True):
+        tracemalloc.start()
+        model.linearity_test(robust=robust, n_boot=19, random_state=0)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 2 * peaks[0]
