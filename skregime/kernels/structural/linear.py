@@ -20,11 +20,12 @@ from skregime.kernels.shared.lanes import absolute, advance, any_less, broadcast
 from skregime.kernels.shared.optimise import Objective, reader
 from skregime.kernels.structural.three_states import (
     TABLE,
-    advance_state,
     concentrate,
     natural_parameters,
     predict_covariance,
+    predict_state,
     update_covariance,
+    update_state,
 )
 
 _STILL = 1e-13  # A relative change in F that counts as none.
@@ -83,7 +84,10 @@ def system_in(s: Pointer, m: int) -> tuple:
 
 @helper
 def _filter_three(y: Pointer, first: int, n: int, s: Pointer, h: Lanes, cross: Pointer) -> Lanes:
-    """Go on from period ``first`` with a level and a cycle alone; return the sum of log F."""
+    """Go on from period ``first`` with a level and a cycle alone; return the sum of log F.
+
+    Each step predicts first and corrects after, so that little has to wait for the division.
+    """
     T0, T1, Z, Q, V, state = system_in(s, 3)
     g, c, sine, z, q0, q1, q2 = T1[0], T0[1], T1[1], Z[1], Q[0], Q[1], Q[2]
     P, a = (V[0], V[1], V[2], V[4], V[5], V[8]), (state[0], state[1], state[2])
@@ -92,23 +96,23 @@ def _filter_three(y: Pointer, first: int, n: int, s: Pointer, h: Lanes, cross: P
     while t < n:
         M = (P[0] + z * P[1], P[1] + z * P[3], P[2] + z * P[4])
         F = M[0] + h + z * M[1]
-        weight = 1.0 / F
-        K = (M[0] * weight, M[1] * weight, M[2] * weight)
+        weight, N = 1.0 / F, predict_state(M, g, c, sine)
+        K = (N[0] * weight, N[1] * weight, N[2] * weight)
         still = 0 if any_less(_STILL * F, absolute(F - previous)) else still + 1
         previous, begin = F, t
         while t < n and not np.isnan(y[t]) and (t == begin or still > 3):
             v = y[t] - a[0] - z * a[1]
             squares += v * v * weight
-            a = advance_state(a, K, v, g, c, sine)
+            a = update_state(predict_state(a, g, c, sine), K, v)
             t += 1
+        P = predict_covariance(P, g, c, sine, q0, q1, q2)
         if t == begin:
-            a, t, still = advance_state(a, K, broadcast(0.0), g, c, sine), t + 1, -1
+            a, t, still = predict_state(a, g, c, sine), t + 1, -1
         else:
-            P = update_covariance(P, M, K)
+            P = update_covariance(P, N, K)
             if t > begin + 1:
                 log_F += (t - begin - 1) * log(F)
             product *= F
-        P = predict_covariance(P, g, c, sine, q0, q1, q2)
         if t % 8 == 0 or t > begin + 1:
             log_F, product = log_F + log(product), broadcast(1.0)
     cross[0] = squares

@@ -45,10 +45,19 @@ def predict_covariance(
 
 
 @inline
+def update_state(a: tuple, K: tuple, v: Lanes) -> tuple:
+    return a[0] + K[0] * v, a[1] + K[1] * v, a[2] + K[2] * v
+
+
+@inline
+def predict_state(a: tuple, g: Lanes, c: Lanes, s: Lanes) -> tuple:
+    return a[0] + g * a[1], c * a[1] + s * a[2], c * a[2] - s * a[1]
+
+
+@inline
 def advance_state(a: tuple, K: tuple, v: Lanes, g: Lanes, c: Lanes, s: Lanes) -> tuple:
     """Update the state with the error ``v``, and predict the next."""
-    a0, a1, a2 = a[0] + K[0] * v, a[1] + K[1] * v, a[2] + K[2] * v
-    return a0 + g * a1, c * a1 + s * a2, c * a2 - s * a1
+    return predict_state(update_state(a, K, v), g, c, s)
 
 
 @helper
