@@ -1,4 +1,4 @@
-"""AutoRegime against statsforecast. AutoARIMA is slow, so that pair is timed once."""
+"""AutoRegime against statsforecast. A seasonal AutoARIMA is slow, so that pair is timed once."""
 
 import warnings
 
@@ -22,15 +22,16 @@ def fits(panel) -> None:
             density = sr.AutoRegime(random_state=0).fit(y).predict_density(range(1, 13))
             return density.quantiles([0.05, 0.95])
 
-        def peer(kind, y=y):
-            return lambda: kind(season_length=12).fit(y.to_numpy()).predict(12, level=[90])
+        def peer(kind, season, y=y):
+            return lambda: kind(season_length=season).fit(y.to_numpy()).predict(12, level=[90])
 
         ours()
-        own, ets = race(ours, peer(AutoETS), repeat=3)
-        once, arima = race(ours, peer(AutoARIMA), repeat=1)
-        rows.append([name, own, ets, arima, ets / own, arima / once])
+        own, ets, plain = race(ours, peer(AutoETS, 12), peer(AutoARIMA, 1), repeat=3)
+        once, seasonal = race(ours, peer(AutoARIMA, 12), repeat=1)
+        rows.append([name, own, ets, seasonal, plain, ets / own, seasonal / once, plain / own])
     rows.append(["Geometric mean", *np.exp(np.log([row[1:] for row in rows]).mean(axis=0))])
-    header = ["Series", "Ours", "AutoETS", "AutoARIMA", "Times (target 1)", "Times (target 10)"]
+    header = ["Series", "Ours", "AutoETS", "AutoARIMA", "Without a season"]
+    header += ["Times faster than the first (target 1)", "The second (target 10)", "The third"]
     print_table("Seconds for a fit to 700 months and a 12-step interval", header, rows)
 
 

@@ -10,19 +10,20 @@ import numpy as np
 import psutil
 
 
-def seconds(work: Callable[[], Any], repeat: int = 5) -> float:
-    """The shortest wall-clock time of ``repeat`` calls."""
+def seconds(work: Callable[[], Any], repeat: int = 5, clock: Any = time.perf_counter) -> float:
+    """The shortest time of ``repeat`` calls."""
     best = float("inf")
     for _ in range(repeat):
-        start = time.perf_counter()
+        start = clock()
         work()
-        best = min(best, time.perf_counter() - start)
+        best = min(best, clock() - start)
     return best
 
 
-def race(*works: Callable[[], Any], repeat: int = 5) -> list[float]:
+def race(*works: Callable[[], Any], repeat: int = 5, clock: Any = time.perf_counter) -> list[float]:
     """The shortest time of each. They take turns, so all have the same repeats and load."""
-    return np.min([[seconds(work, 1) for work in works] for _ in range(repeat)], axis=0).tolist()
+    times = [[seconds(work, 1, clock) for work in works] for _ in range(repeat)]
+    return np.min(times, axis=0).tolist()
 
 
 def allocated_megabytes(work: Callable[[], Any]) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 from arch import arch_model
 
 import skregime as sr
-from benchmarks.common import allocated_megabytes, print_table, seconds
+from benchmarks.common import allocated_megabytes, print_table, race, seconds
 from benchmarks.structural import vector_instructions
 from examples.common import read_data
 from skregime.kernels.hysteresis import heavy
@@ -42,10 +42,12 @@ def against_arch():
         def peer_with_errors():
             return peer().std_err
 
-        times = [seconds(work, 10) for work in (partial(model.fit, y), peer, peer_with_errors)]
+        times = race(partial(model.fit, y), peer, peer_with_errors, repeat=10)
         ahead = model.loglik_ - peer().loglikelihood
+        capped = int((model.residuals_.abs() > 5 * model.volatility_).sum())
+        assert abs(ahead) < (0.1 if capped else 1e-4), (seed, ahead)
         rows.append([seed, *(1e3 * one for one in times), times[1] / times[0], times[2] / times[0]])
-        rows[-1] += [ahead, int((model.residuals_.abs() > 5 * model.volatility_).sum())]
+        rows[-1] += [ahead, capped]
     header = ["Seed", "Ours with standard errors, ms", "arch without, ms", "arch with, ms"]
     header += ["Times faster than without", "Than with", "Our log-likelihood less arch's"]
     header.append("Errors that our variance caps")
@@ -79,8 +81,7 @@ def families(copies):
 def costs():
     rows, longer = [], families(10)
     for name, (make, data, settings) in families(1).items():
-        plain = seconds(partial(make().fit, *data))
-        times = [seconds(partial(make(**one).fit, *data)) for one in settings]
+        plain, *times = race(*(partial(make(**one).fit, *data) for one in [{}, *settings]))
         short, long = (partial(make(**settings[-1]).fit, *one) for one in (data, longer[name][1]))
         growth = (
             seconds(long, 2) / times[-1],

@@ -80,11 +80,9 @@ def main() -> None:
     data = read_data("us_inflation_2011.csv", arguments.data)
     y, X = data["inflation"], data[["survey"]]
 
-    fit(y, X)
-    began = time.process_time()
-    model = fit(y, X)
-    ours, rows = time.process_time() - began, []
+    model, rows = fit(y, X), []
     for method, name in (("trf", "its default method"), ("lm", "MINPACK")):
+        ours = seconds(partial(fit, y, X), 1, time.process_time)
         theirs, best, reached = peer(model, y, X, method, arguments.starts)
         if reached > best:
             raise SystemExit(f"The peer fits better: {best:.2f} against {reached:.2f}.")

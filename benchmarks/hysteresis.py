@@ -42,7 +42,9 @@ def main() -> None:
     grid = test(n_boot=1).details["grid"]
     with threadpool_limits(1):
         one, two = race(partial(test, n_jobs=1), partial(test, n_jobs=2), repeat=2)
-        theirs = min(peer_seconds(y, grid) for _ in range(2))
+        # The least that a public call does: the grid on the data, and on one draw.
+        turns = [(seconds(partial(test, n_boot=1), 1), peer_seconds(y, grid)) for _ in range(2)]
+    whole, theirs = np.min(turns, axis=0)
     # The linear fit and the restarts of each draw are charged to its threshold fits.
     ours = one / (N_BOOT * len(grid))
     unrounded = sr.HysteresisUC(random_state=0).fit(simulated(model, 150))
@@ -55,8 +57,11 @@ def main() -> None:
         ["Measure", "Result", "Target"],
         [
             ["statsmodels: one fit with robust covariance (ms)", 1e3 * theirs, ""],
+            [f"statsmodels: the {len(grid)} fits of the statistic (s)", theirs * len(grid), ""],
+            ["Ours: the test with one draw (s)", whole, ""],
+            ["Times faster", theirs * len(grid) / whole, ""],
             ["Ours: one fit in the bootstrap, restarts included (ms)", 1e3 * ours, ""],
-            ["Times faster", theirs / ours, "at least 300"],
+            ["Times faster than one of theirs", theirs / ours, "at least 300"],
             [f"sup-Wald test, {N_BOOT} draws of {len(grid)} thresholds, one worker (s)", one, ""],
             ["Two workers against one", one / two, "at least 1.7"],
             [

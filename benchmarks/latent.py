@@ -76,7 +76,7 @@ def compare_moves(problem: Problem) -> None:
             "Per second",
             "Default's lead",
         ],
-        [[*row, rows[0][-1] / row[-1]] for row in rows],
+        [[*row, rows[0][-1] / row[-1] if float(row[2]) < 1.1 else "not converged"] for row in rows],
     )
     (ours, our_error), (theirs, their_error) = means[:2]
     worst = np.max(np.abs(ours - theirs) / np.sqrt(our_error + their_error))
@@ -110,7 +110,7 @@ def main() -> None:
 
     model = LatentThresholdSTAR(lags=3, n_jobs=2, random_state=0)
     start, used = time.perf_counter(), time.process_time()
-    memory = peak_megabytes(partial(model.fit, y))[0]
+    peak, rise = peak_megabytes(partial(model.fit, y))
     wall, used = time.perf_counter() - start, time.process_time() - used
     # Running the series forwards and backwards in turn makes it longer without a jump.
     short = iteration_cost(y)
@@ -123,7 +123,8 @@ def main() -> None:
             ["Fit, CPU s", used],
             ["Largest R-hat", f"{model.convergence_['r_hat'].max():.4f}"],
             ["Smallest bulk ESS", model.convergence_["ess_bulk"].min()],
-            ["Peak memory of the process, MB", memory],
+            ["Peak memory of the process, MB", peak],
+            ["Its rise during the fit, MB", rise],
             ["Ten times the length: time per iteration, ratio", long[0] / short[0]],
             ["Ten times the length: memory of a fit, ratio", long[1] / short[1]],
         ],

@@ -10,10 +10,11 @@ from scipy.stats import gmean
 from statsmodels.tsa.api import MarkovAutoregression, MarkovRegression
 
 import skregime as sr
-from benchmarks.common import allocated_megabytes, peak_megabytes, print_table, seconds
+from benchmarks.common import allocated_megabytes, print_table, seconds
 from examples.common import DATA
 
 REPEATS = 5
+RESULTS = ["Times faster", "Our log-likelihood", "Theirs"]
 
 
 def read(name):
@@ -43,11 +44,18 @@ def models():
     }
 
 
-def timed(fit):
-    """The mean time and the median log-likelihood of ``fit(seed)`` over the repeats."""
-    found = []
-    times = [seconds(lambda seed=seed: found.append(fit(seed)), 1) for seed in range(REPEATS)]
-    return float(np.mean(times)), float(np.median(found))
+def timed(name, ours, theirs):
+    """The mean times and median log-likelihoods of two fits, which take turns on each seed."""
+    found, times = [], []
+    ours(0)
+    for seed in range(REPEATS):
+        for fit in (ours, theirs):
+            times.append(seconds(lambda fit=fit, seed=seed: found.append(fit(seed)), 1))
+    loglik, reached = np.median(np.reshape(found, (-1, 2)), axis=0)
+    if loglik < reached - 1e-3:
+        raise SystemExit(f"{name}: our log-likelihood is {loglik}, and the peer's {reached}.")
+    time, other = np.reshape(times, (-1, 2)).mean(axis=0)
+    return [name, 1e3 * time, 1e3 * other, other / time, f"{loglik:.3f}", f"{reached:.3f}"]
 
 
 def against_statsmodels():
@@ -59,25 +67,11 @@ def against_statsmodels():
             return sr.MarkovAR(**settings, random_state=seed).fit(*data).loglik_
 
         def theirs(seed, peer=peer):
-            np.random.seed(seed)  # noqa: NPY002 - statsmodels draws from the global generator.
-            return peer().fit(search_reps=20).llf
+            return peer().fit(search_reps=20, rng=seed).llf
 
-        ours(0)
-        (time, loglik), (other, reached) = timed(ours), timed(theirs)
-        if loglik < reached - 1e-3:
-            raise SystemExit(f"{name}: our log-likelihood is {loglik}, and the peer's {reached}.")
-        rows.append(
-            [name, 1e3 * time, 1e3 * other, other / time, f"{loglik:.3f}", f"{reached:.3f}"]
-        )
+        rows.append(timed(name, ours, theirs))
     rows.append(["Geometric mean", "", "", gmean([row[3] for row in rows]), "", ""])
-    header = [
-        "Model",
-        "Ours, ms",
-        "statsmodels, ms",
-        "Times faster",
-        "Our log-likelihood",
-        "Theirs",
-    ]
+    header = ["Model", "Ours, ms", "statsmodels, ms", *RESULTS]
     print_table("fit, against search_reps=20 (target: 50)", header, rows)
 
 
@@ -96,19 +90,17 @@ def against_tsecon():
         def theirs(_, y=y, arguments=(k, lags, spreads)):
             return tsecon.markov_switching_ar(y.to_numpy(), *arguments)["loglik"]
 
-        (time, loglik), (other, reached) = timed(ours), timed(theirs)
-        rows.append([name, 1e3 * time, 1e3 * other, other / time, f"{loglik - reached:.3f}"])
-    header = ["Data", "Ours, ms", "tsecon, ms", "Times faster", "Our log-likelihood less theirs"]
+        rows.append(timed(name, ours, theirs))
+    header = ["Data", "Ours, ms", "tsecon, ms", *RESULTS]
     print_table("Our whole search, against tsecon's one start (target: 5)", header, rows)
 
 
 def bootstrap():
-    """First of all, so that the peers are not in its memory."""
     model = sr.make_model("Hamilton", random_state=0).fit(read("hamilton_gnp")["growth"])
     rows = []
     for method, n_jobs in (("likelihood-ratio", 1), ("likelihood-ratio", 2), ("chp", 1)):
         work = partial(model.linearity_test, method=method, n_boot=199, n_jobs=n_jobs)
-        rows.append([method, n_jobs, peak_megabytes(work)[0], seconds(work, 1)])
+        rows.append([method, n_jobs, allocated_megabytes(work), seconds(work, 2)])
     return rows
 
 
@@ -131,7 +123,7 @@ def growth():
 
 def main():
     warnings.simplefilter("ignore")
-    header = ["Test", "Workers", "Peak MB (under 500)", "Seconds"]
+    header = ["Test", "Workers", "Allocated MB", "Seconds"]
     print_table("199 draws on Hamilton's data", header, bootstrap())
     against_statsmodels()
     against_tsecon()

@@ -3,7 +3,6 @@
 import multiprocessing
 import tempfile
 import time
-import timeit
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import peak_megabytes, print_table
+from benchmarks.common import peak_megabytes, print_table, race
 from skregime import read_table
 
 ROWS = 1_000_000
@@ -35,10 +34,6 @@ def peer(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, parse_dates=["date"])
 
 
-def cpu_seconds(reader, path: Path) -> float:
-    return min(timeit.repeat(partial(reader, path), timer=time.process_time, repeat=3, number=1))
-
-
 def _rise(reader, path: Path) -> float:
     return peak_megabytes(partial(reader, path))[1]
 
@@ -59,7 +54,8 @@ def main() -> None:
             np.testing.assert_allclose(ours.to_numpy().T.ravel(), theirs["value"], rtol=1e-14)
             dates = ours.index.to_timestamp() if write is write_panel else ours.index
             np.testing.assert_array_equal(dates, theirs["date"][: len(dates)])
-            times = [cpu_seconds(reader, path) for reader in (read_table, peer)]
+            reads = partial(read_table, path), partial(peer, path)
+            times = race(*reads, repeat=3, clock=time.process_time)
             sizes = [megabytes(reader, path) for reader in (read_table, peer)]
             rows.append([name, *times, times[0] / times[1], *sizes, sizes[0] / sizes[1]])
     header = ["file", "ours, CPU s", "pandas, CPU s", "ratio", "ours, MB", "pandas, MB", "ratio"]

@@ -68,17 +68,18 @@ def rolling(y):
     for name in PEERS:
         scores = []
         ours, theirs = race(
-            partial(ours_rolling, [name], y),
+            partial(ours_rolling, [name], y[:-11]),  # The peer's origins.
             lambda n=name, s=scores: s.append(peer_rolling(n, y)),
             repeat=2,
         )
         msfe = (ours_rolling([name], y).errors(name).dropna() ** 2).mean(axis=None)
+        assert len(ours_rolling([name], y[:-11]).errors(name)) == len(scores[0])
         agreement = msfe / scores[0].mean()
-        assert name == "TpCM" or abs(agreement - 1) < 0.01, (name, agreement)
+        assert abs(agreement - 1) < 0.01, (name, agreement)
         rows.append([name, ours, theirs, theirs / ours, agreement])
     rows.append(["Geometric mean", "", "", gmean([row[3] for row in rows]), ""])
     header = ["Model", "Ours, s", "sktime, s", "Ratio", "Our MSFE over theirs"]
-    print_table("Rolling experiment, 2 workers", header, rows)
+    print_table(f"Rolling experiment at {len(scores[0])} origins, 2 workers", header, rows)
 
 
 def vector_instructions(objective):
@@ -111,9 +112,9 @@ def main():
     warnings.simplefilter("ignore")
     y = read_data("us_unemployment_2001.csv")["rate"]
     sr.compare(TEN, y, start="2000-10", horizon=2)
-    memory = peak_megabytes(lambda: ours_rolling(TEN, y))[0]
+    memory = peak_megabytes(lambda: ours_rolling(TEN, y))
     ten = seconds(partial(ours_rolling, TEN, y), 2)
-    print_table("Ten models, 2 workers", ["Seconds", "Peak MB"], [[ten, memory]])
+    print_table("Ten models, 2 workers", ["Seconds", "Peak MB", "Its rise"], [[ten, *memory]])
     fits(y)
     rolling(y)
     growth(y)

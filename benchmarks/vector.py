@@ -1,6 +1,7 @@
 """Several series: searches and tests against puremacro or NumPy loops, and structural responses."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import tsecon
@@ -9,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import skregime as sr
-from benchmarks.common import peak_megabytes, print_table, race, seconds
+from benchmarks.common import allocated_megabytes, print_table, race, seconds
 from examples.common import read_data
 from tests.models.vector import plain
 
@@ -27,7 +28,7 @@ def row(name, peer, ours, theirs, scale=1.0):
 def sharp_searches(yields):
     y, known = yields.to_numpy(), {"lags": 2, "transition": "y120", "trim": 0.1}
     count = len(plain.every_split(*plain.lagged_rows(y, 2), 0.1))
-    for name, delays in (("one delay", (1,)), ("four delays", (1, 2, 3, 4))):
+    for name, delays in (("one delay", (1,)), ("two delays", (1, 2))):  # The peer allows no more.
         model = sr.ThresholdVAR(**known, delay=list(delays))
 
         def theirs(delays=delays):
@@ -36,9 +37,9 @@ def sharp_searches(yields):
         yield row(
             f"Threshold VAR, {name}", "puremacro", lambda model=model: model.fit(yields), theirs
         )
-    model = sr.ThresholdVAR(**known, delay=1).fit(yields)
-    found = tvar_fit(y, p=2, delay_grid=(1,), n_threshold_grid=count, trim=0.1)
-    assert abs(found.threshold - model.thresholds_[0]) < 0.05
+        found = theirs()  # Its thresholds are a grid, and ours are every value.
+        assert found.delay == model.delay_
+        assert abs(found.threshold - model.thresholds_[0]) < 0.05
     model, loop = sr.ThresholdVAR(**known, delay=1, n_regimes=3), []
     yield row(
         "Threshold VAR, two thresholds",
@@ -49,22 +50,20 @@ def sharp_searches(yields):
     np.testing.assert_allclose(model.ssr_, loop[0].min())
     model = sr.ThresholdVECM(lags=1, cointegration=1, trim=0.05, objective="ssr")
     count = len(plain.every_split(*corrected(y, 1.0), 0.05))
-    yield row(
-        "Threshold VECM, vector given",
-        "puremacro",
-        lambda: model.fit(yields),
-        lambda: tvecm_fit(y, p=2, n_threshold_grid=count, trim=0.05, beta=np.array([1.0, -1.0])),
-    )
+    options = {"delay": 0, "n_threshold_grid": count, "trim": 0.05, "beta": np.array([1.0, -1.0])}
+    theirs = partial(tvecm_fit, y, p=2, **options)
+    yield row("Threshold VECM, vector given", "puremacro", lambda: model.fit(yields), theirs)
+    np.testing.assert_allclose(model.ssr_, theirs().rss_total)
     free = sr.ThresholdVECM(lags=1, trim=0.05)
+
+    def at(vectors):
+        return min(plain.every_split(*corrected(y, b), 0.05, "pooled").min() for b in vectors)
+
+    few = partial(at, np.linspace(0.9, 1.1, FEW))
     yield row(
-        "Threshold VECM, against 241 vectors",
-        "NumPy",
-        lambda: free.fit(yields),
-        lambda: [
-            plain.every_split(*corrected(y, b), 0.05, "pooled") for b in np.linspace(0.9, 1.1, FEW)
-        ],
-        241 / FEW,
+        "Threshold VECM, against 241 vectors", "NumPy", lambda: free.fit(yields), few, 241 / FEW
     )
+    assert plain.log_det(free.residuals_.dropna().to_numpy()) <= few()
 
 
 def corrected(y, beta):
@@ -104,11 +103,12 @@ def smooth_searches(monetary):
         return minimize(deviance, [*np.linalg.lstsq(design, Y)[0].ravel(), *root, *root]).fun / -2
 
     model, loop = sr.SmoothTransitionVAR(**known, variance="regime"), []
+    spread = [grid[i] for i in range(33, len(grid), 66)]  # FEW, each with its own slope and place.
     yield row(
         "Logistic VAR, regime covariances",
         "NumPy",
         lambda: model.fit(monetary),
-        lambda: loop.extend(likeliest(G) for G in grid[:: len(grid) // FEW]),
+        lambda: loop.extend(likeliest(G) for G in spread),
         len(grid) / FEW,
     )
     assert model.loglik_ >= max(loop)
@@ -166,11 +166,11 @@ def bootstrap_tests(yields, monetary, prices):
         sr.enders_siklos_test(prices, **options).statistic, plain.phi(prices, 3)
     )
     yield row(
-        "Enders-Siklos test, with that of symmetry",
+        "Enders-Siklos test; ours tests symmetry too",
         "NumPy",
         lambda: sr.enders_siklos_test(prices, **options),
         lambda: [plain.phi(walks(prices.shape), 3) for _ in range(10 * FEW)],
-        2 * DRAWS / (10 * FEW),
+        DRAWS / (10 * FEW),
     )
 
 
@@ -229,14 +229,17 @@ def responses():
             )
         return numpy_responses(drawn, past, rng, 96)[0]
 
-    theirs = seconds(lambda: loop.append(numpy_responses(y, past, rng, 1024)), 3)
-    theirs += seconds(lambda: [refit() for _ in range(200)], 3)
+    def by_numpy():
+        loop.append(numpy_responses(y, past, rng, 1024))
+        return [refit() for _ in range(200)]
+
+    one, two, theirs = race(ours, partial(ours, 2), by_numpy, repeat=3)
     low = loop[0][0][..., y[1:-1, 0] <= model.thresholds_[0]].mean(axis=3)
     np.testing.assert_allclose(ours().mean["low"], low.swapaxes(0, 1).reshape(21, -1), atol=0.03)
-    one, two, peak = seconds(ours, 3), seconds(lambda: ours(2), 3), peak_megabytes(ours)[0]
-    header = ["Ours, s", "NumPy, s", "Ratio", "Two workers, s", "Their gain", "Peak MB"]
+    memory = allocated_megabytes(ours)
+    header = ["Ours, s", "NumPy, s", "Ratio", "Two workers, s", "Their gain", "Allocated MB"]
     title = "Responses of 4 series to 4 shocks: 250 histories, 20 horizons, 200 refits"
-    print_table(title, header, [[one, theirs, theirs / one, two, one / two, peak]])
+    print_table(title, header, [[one, theirs, theirs / one, two, one / two, memory]])
 
 
 def projections(fiscal):
