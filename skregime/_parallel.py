@@ -5,7 +5,7 @@ import secrets
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from threading import Thread
 from typing import TypeVar
@@ -83,7 +83,9 @@ def _in_threads(
         for _ in range(min(count, len(items))):
             Thread(target=work, daemon=True).start()
         while futures:
-            yield futures.popleft().result()
+            # Ctrl-C does not end a plain wait on Windows, or under some libraries' signal handlers.
+            if wait([futures[0]], timeout=0.1).done:
+                yield futures.popleft().result()
     finally:
         waiting.clear()
 

@@ -1,7 +1,9 @@
 """Work spread over threads and processes."""
 
 import os
+import signal
 import threading
+from _thread import interrupt_main
 from functools import partial
 
 import pytest
@@ -82,3 +84,22 @@ def test_processes_draw_what_one_thread_does(name):
     with parallel_config("loky"):
         apart = test(n_jobs=2, **DRAWS)
     assert_array_equal(apart.details["draws"], test(n_jobs=1, **DRAWS).details["draws"])
+
+
+def test_an_interrupt_that_wakes_nobody_is_seen_before_the_task_ends():
+    go, ended = threading.Event(), []
+
+    def task(item):
+        if not item:
+            go.wait(0.2)  # Until the caller waits.
+            interrupt_main()
+        ended.append(go.wait(20))
+
+    former = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run(task, n_jobs=2)
+        assert not ended
+    finally:
+        go.set()
+        signal.signal(signal.SIGINT, former)
