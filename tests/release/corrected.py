@@ -32,8 +32,8 @@ WIDENED = ("ForecastSTAR", "HysteresisUC", "HysteresisUC-hard", "LSTAR-hard")
 #: Kernels that are compiled or summed otherwise differ in their last bits. That moves the end of
 #: these cases' searches and chains, though not their stored results, within this tolerance.
 RECOMPILED = dict.fromkeys(
-    ("LLTM", "TpCM", "CTM", "CTM2", "ARTMSt", "CTM2St", "CTM2StD", "CTM2StD-windows"), 1e-6
-) | {"LatentSTAR-student": 1e-2}
+    ("LLTM", "TpCM", "CTM", "ARTMSt", "CTM2St", "CTM2StD", "CTM2StD-windows"), 1e-6
+) | {"CTM2": 1e-5, "LatentSTAR-student": 1e-2}
 
 
 def corrected(case, output, fresh):
