@@ -13,7 +13,7 @@ import pandas as pd
 from benchmarks.common import allocated_megabytes, peak_megabytes, print_table
 from examples.common import read_data
 from skregime._parallel import stream
-from skregime.base.inputs import make_sample
+from skregime.data.door import make_sample
 from skregime.exceptions import DataWarning, FitWarning
 from skregime.kernels.latent.model import Problem
 from skregime.models.latent import LatentThresholdPrior, LatentThresholdSTAR

@@ -11,7 +11,7 @@ import skregime as sr
 from benchmarks.common import print_table
 from examples.hysteresis import united_states
 from skregime._parallel import run_tasks, stream
-from skregime.base.inputs import make_sample
+from skregime.data.door import make_sample
 from skregime.inference.bootstrap import Bootstrap
 from skregime.models.hysteresis.inference import (
     INTERVALS,

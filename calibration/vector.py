@@ -11,10 +11,10 @@ import skregime as sr
 from benchmarks.common import print_table, shares
 from calibration.autoregressive import repeat
 from skregime._parallel import stream
-from skregime.models.vector import smooth
-from skregime.models.vector.candidates import sort_rows
-from skregime.models.vector.likelihood import Likelihood
-from skregime.models.vector.system import System
+from skregime.models.threshold.vector import smooth
+from skregime.models.threshold.vector.candidates import sort_rows
+from skregime.models.threshold.vector.likelihood import Likelihood
+from skregime.models.threshold.vector.system import System
 from tests.models.markov.plain import simulate_pair
 from tests.models.vector import plain
 from tests.models.vector.plain import APART, SAME, TWO

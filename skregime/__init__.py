@@ -26,14 +26,15 @@ _EXPORTS = {
     "inference.side_by_side": ["SummaryTable", "summary_table"],
     "plotting.recessions": ["plot_recessions"],
     "storage.saving": ["load", "save"],
-    "models.autoregressive": ["SETAR", "STAR", "SmoothTransitionRegressor", "ThresholdRegressor"],
+    "models.threshold.autoregressive": ["SETAR", "STAR"],
+    "models.threshold.regressors": ["SmoothTransitionRegressor", "ThresholdRegressor"],
     "models.forecast_star": ["ForecastSTAR"],
     "models.hysteresis": ["HysteresisUC", "HysteresisVerdict"],
     "models.latent": ["LatentThresholdPrior", "LatentThresholdSTAR"],
     "models.markov": ["MarkovAR", "MarkovVAR"],
     "models.smoothing": ["DiscountedAR", "ExponentialSmoothing"],
     "models.structural": ["SmoothTransitionStructural", "Structural"],
-    "models.vector": ["SmoothTransitionVAR", "ThresholdVAR", "ThresholdVECM"],
+    "models.threshold.vector": ["SmoothTransitionVAR", "ThresholdVAR", "ThresholdVECM"],
     "regimes.transformers": ["LongDifference", "RecessionDepth"],
 }
 # The results that users receive without an export. Like the others, they are stored by name.
@@ -44,7 +45,7 @@ _RESULTS = {
 }
 # What lower layers ask for by name.
 _SERVICES = {
-    "base.inputs": ["used_periods"],
+    "base.estimate": ["Estimate"],
     "base.stored": ["PATH_SOURCE"],
     "evaluation.suitability": ["model_cautions", "rejection_cautions"],
     "report": ["render_report"],

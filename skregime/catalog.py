@@ -12,13 +12,13 @@ BENCHMARKS = ("RW", "Mean", "Drift", "SeasonalRW")
 # The packages that have presets, in the order of the catalogue.
 _PACKAGES = (
     "models.structural",
-    "models.autoregressive",
+    "models.threshold.autoregressive",
     "models.forecast_star",
     "models.hysteresis",
     "models.latent",
     "models.markov",
     "auto",
-    "models.vector",
+    "models.threshold.vector",
     "models.smoothing",
 )
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import skregime as sr
-from skregime._decimals import restored
+from skregime.data.decimals import restored
 from tests.marks import on_bound
 
 SEEDS = st.integers(0, 10**6)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skregime as sr
-from skregime.base import exogenous, inputs
+from skregime.data import door, exogenous
 from tests.errors.samples import two_regimes
 from tests.marks import doubted, on_bound
 from tests.pitfalls.manual_family import ThresholdHAR
@@ -54,10 +54,10 @@ def test_the_manuals_family_inherits_robust_errors_and_held_parameters():
 
 @on_bound("irregular_variance")
 def test_each_call_cleans_its_data_once(monkeypatch):
-    (frame, X), calls, clean = data(), [], inputs.clean
-    for door in (inputs, exogenous):
+    (frame, X), calls, clean = data(), [], door.clean
+    for module in (door, exogenous):
         monkeypatch.setattr(
-            door, "clean", lambda data, name: calls.append(name) or clean(data, name)
+            module, "clean", lambda data, name: calls.append(name) or clean(data, name)
         )
     y = frame["rate"]
     sr.compare(["RW", "LLM", "AR"], y, X=X, start="2021Q1", horizon=2)

@@ -36,7 +36,7 @@ def imports_of(path, modules):
 def test_no_files_import_each_other():
     files = module_files()
     graph = {name: imports_of(path, files) for name, path in files.items()}
-    assert "skregime.base.inputs" in graph["skregime.evaluation.experiment"]
+    assert "skregime.data.door" in graph["skregime.evaluation.experiment"]
     try:
         graphlib.TopologicalSorter(graph).prepare()
     except graphlib.CycleError as error:

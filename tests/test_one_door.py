@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import skregime as sr
-from skregime.base import inputs
+from skregime.data import door
 
 DATES = pd.period_range("1990Q1", periods=120, freq="Q")
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 2)), DATES, ["a", "b"])
@@ -37,13 +37,13 @@ def refit(y):
 )
 def test_each_argument_is_cleaned_once(monkeypatch, call, cleaned):
     names = []
-    clean = inputs.clean
+    clean = door.clean
 
     def recording(data, name):
         names.append(name)
         return clean(data, name)
 
-    monkeypatch.setattr(inputs, "clean", recording)
+    monkeypatch.setattr(door, "clean", recording)
     call()
     assert names == cleaned
 

@@ -17,8 +17,8 @@ from skregime._checks import (
     listing,
 )
 from skregime._doubts import Doubt, warn
-from skregime.base.sample import Sample
 from skregime.base.screening import check_variation, data_doubts, idle_exclusions
+from skregime.data.sample import Sample
 from skregime.errors.outliers import culprits, following, jumping
 from skregime.inference.bootstrap import Bootstrap
 from skregime.inference.covariance import newey_west_lags, score_products

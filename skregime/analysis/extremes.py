@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skregime.analysis.horizons import Estimates, Singular
-from skregime.base.sample import filled
+from skregime.data.sample import filled
 from skregime.errors.outliers import GROSS, jumping, remote, sizes_of
 
 # Outliers decide a projection if at some horizon they move the estimate by this many standard

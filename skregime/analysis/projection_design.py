@@ -8,7 +8,7 @@ import numpy as np
 
 from skregime._checks import as_list, check_integer, is_number, listing
 from skregime._types import Columns
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.errors.outliers import remote
 from skregime.regimes.functions import REGIME_NAMES, Switch
 from skregime.regimes.variables import lagged

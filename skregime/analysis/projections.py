@@ -32,9 +32,9 @@ from skregime.analysis.projection_design import (
     column_of,
     state_weights,
 )
-from skregime.base.inputs import Names, as_pandas, check_no_further_rows, to_sample
-from skregime.base.sample import Sample
 from skregime.base.screening import idle_exclusions
+from skregime.data.door import Names, as_pandas, check_no_further_rows, to_sample
+from skregime.data.sample import Sample
 
 _NAMES = Names(y="data", X="state")
 # The usual rule of thumb: instruments are weak if the first stage's F is below this.

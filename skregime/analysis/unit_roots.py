@@ -10,7 +10,7 @@ from skregime._doubts import Doubt, warn
 from skregime._parallel import resolve_seed
 from skregime._types import Data, Dates, Seed
 from skregime.analysis.adjustment import Reversion, reversion_of
-from skregime.base.inputs import to_sample
+from skregime.data.door import to_sample
 from skregime.inference import TestResult
 from skregime.inference.bootstrap import Bootstrap
 from skregime.kernels.analysis.adjustment import BAND, CUBIC, LEVEL, MOMENTUM, STATISTIC, SYMMETRY

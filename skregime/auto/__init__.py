@@ -3,7 +3,7 @@
 from skregime.auto.benchmarks import SeasonalRandomWalk
 from skregime.auto.estimator import AutoRegime
 from skregime.models import Presets
-from skregime.models.autoregressive import SETAR
+from skregime.models.threshold.autoregressive import SETAR
 
 # Student's errors would put a robust location in the place of the mean that defines these two.
 _CONSTANT: dict[str, object] = {"n_regimes": 1, "lags": 0, "regressors": (), "errors": "gaussian"}

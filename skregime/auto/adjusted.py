@@ -9,9 +9,9 @@ from skregime.auto.scale import logarithm_of, not_positive
 from skregime.auto.seasons import fourier_terms
 from skregime.auto.specification import Adjustment
 from skregime.base import Sample
-from skregime.base.sample import filled
-from skregime.models.autoregressive.specification import first_time
+from skregime.data.sample import filled
 from skregime.models.smoothing.simulator import RecursionSimulator
+from skregime.models.threshold.autoregressive.specification import first_time
 
 # The follower's states are the level, the slope, and from here on the season's coming changes.
 _SEASON_STATE = 2

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skregime._dates import as_periods
 from skregime.auto.adjusted import with_first_lags
 from skregime.auto.scale import Scale, choose_scale, not_positive
 from skregime.auto.seasons import Proposal, fourier_terms, frequencies_of, proposed_season
 from skregime.auto.specification import Adjustment
 from skregime.base import Sample
-from skregime.base.sample import filled
+from skregime.data.dates import as_periods
+from skregime.data.sample import filled
 from skregime.models.smoothing.estimation import (
     FEWEST_OBSERVATIONS,
     check_observations,

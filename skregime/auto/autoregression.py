@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from skregime.base import Estimate, Sample
-from skregime.models.autoregressive import SETAR
 from skregime.models.smoothing.autoregression import MOST_LAGS, Equation, is_explosive
 from skregime.models.smoothing.specification import NOISE_NAMES, Recursion
 from skregime.models.smoothing.survey import Survey
+from skregime.models.threshold.autoregressive import SETAR
 
 #: The arguments that make an autoregression robust and shrunk.
 ROBUST: dict[str, Any] = {"errors": "student", "variance": "garch", "shrinkage": "auto"}

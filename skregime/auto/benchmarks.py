@@ -10,10 +10,10 @@ from skregime._types import Dates, Seed
 from skregime.base import Estimate, RegimeForecaster, Sample
 from skregime.base.signs import cycle_of
 from skregime.base.stored import forecaster_form
-from skregime.models.autoregressive import SETAR
-from skregime.models.autoregressive.simulator import AutoregressionSimulator
-from skregime.models.autoregressive.specification import Autoregression
-from skregime.models.autoregressive.stored import AUTOREGRESSION
+from skregime.models.threshold.autoregressive import SETAR
+from skregime.models.threshold.autoregressive.simulator import AutoregressionSimulator
+from skregime.models.threshold.autoregressive.specification import Autoregression
+from skregime.models.threshold.autoregressive.stored import AUTOREGRESSION
 from skregime.storage.forms import stored
 
 # The errors from which the variance is estimated, at the least.

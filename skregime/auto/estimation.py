@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skregime._dates import as_periods
 from skregime.auto import evidence
 from skregime.auto.adjusted import Adjusted
 from skregime.auto.adjustment import find_adjustment
@@ -18,6 +17,7 @@ from skregime.auto.traits import trend_of
 from skregime.auto.vetting import vetted
 from skregime.base import Estimate, Sample
 from skregime.base.signs import cycle_of
+from skregime.data.dates import as_periods
 from skregime.models.smoothing.noise import garch_gain
 from skregime.models.smoothing.survey import Survey, survey_of
 

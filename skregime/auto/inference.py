@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from skregime._dates import name_dates
 from skregime.auto import evidence
 from skregime.auto.specification import LINEAR, MARKOV, Pool
 from skregime.base import Estimate, Sample
+from skregime.data.dates import name_dates
 from skregime.dynamics import OneStep
 from skregime.inference import TestResult
 

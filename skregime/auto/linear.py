@@ -11,14 +11,14 @@ from skregime.auto.autoregression import estimate_as_recursion, linear_autoregre
 from skregime.auto.contenders import FIT_ERRORS, Contender, Failure
 from skregime.auto.specification import LINEAR
 from skregime.base import Estimate, Sample
-from skregime.base.sample import trailing
+from skregime.data.sample import trailing
 from skregime.errors.outliers import robust_spread
-from skregime.models.autoregressive import SETAR
 from skregime.models.smoothing import DiscountedAR, ExponentialSmoothing
 from skregime.models.smoothing.noise import with_fitted_noise
 from skregime.models.smoothing.simulator import RecursionSimulator
 from skregime.models.smoothing.specification import Recursion
 from skregime.models.smoothing.survey import Survey
+from skregime.models.threshold.autoregressive import SETAR
 
 LinearModel = ExponentialSmoothing | DiscountedAR | SETAR
 

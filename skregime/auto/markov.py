@@ -11,9 +11,9 @@ from skregime.auto.contenders import FIT_ERRORS, Contender, Failure, log_densiti
 from skregime.auto.specification import MARKOV
 from skregime.auto.traits import Form
 from skregime.base import Estimate, RegimeForecaster, Sample
-from skregime.models.autoregressive import SETAR
 from skregime.models.markov import MarkovAR
 from skregime.models.smoothing.specification import NOISE_NAMES
+from skregime.models.threshold.autoregressive import SETAR
 
 # What a chain must gain in log-likelihood before it counts, since its search finds some in noise.
 _CHAIN_PENALTY = 3.0

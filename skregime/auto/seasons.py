@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skregime._dates import DAYS_IN_WEEK
 from skregime.base import Sample
 from skregime.base.signs import UNDATED_PERIODS, cycle_of
+from skregime.data.dates import DAYS_IN_WEEK
 from skregime.models.smoothing.survey import survey_of
 
 _WEEKS_IN_YEAR = 52

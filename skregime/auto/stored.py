@@ -2,9 +2,9 @@
 
 from skregime.auto.specification import Adjustment, Member, Pool
 from skregime.base.stored import estimate_record
-from skregime.models.autoregressive.stored import AUTOREGRESSION
 from skregime.models.markov.stored import MARKOV_FIT
 from skregime.models.smoothing.stored import RECURSION
+from skregime.models.threshold.autoregressive.stored import AUTOREGRESSION
 from skregime.regimes.stored import VARIABLE
 from skregime.storage.shapes import Choice, Each, Record
 

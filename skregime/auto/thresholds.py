@@ -11,9 +11,9 @@ from skregime.auto.contenders import FIT_ERRORS, Contender, Failure
 from skregime.auto.specification import SMOOTH, THRESHOLD
 from skregime.auto.traits import Form
 from skregime.base import Sample
-from skregime.models.autoregressive import SETAR, STAR, robust
-from skregime.models.autoregressive.estimation import candidates
-from skregime.models.autoregressive.specification import values_of
+from skregime.models.threshold.autoregressive import SETAR, STAR, robust
+from skregime.models.threshold.autoregressive.estimation import candidates
+from skregime.models.threshold.autoregressive.specification import values_of
 
 # The prior odds of the last value, the usual choice, against each other transition variable.
 _LAST_VALUE_ODDS = 4.0

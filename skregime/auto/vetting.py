@@ -7,7 +7,7 @@ import numpy as np
 from skregime._parallel import FIT_STREAM, stream
 from skregime.auto.contenders import FIT_ERRORS, Contender, Failure, bind
 from skregime.base import Sample
-from skregime.base.sample import filled, trailing
+from skregime.data.sample import filled, trailing
 from skregime.dynamics import Simulator
 from skregime.dynamics.forecasts import divergence
 

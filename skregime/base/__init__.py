@@ -1,8 +1,9 @@
-"""The forecaster base class, and the door through which the user's data becomes a sample."""
+"""The forecaster base class, and what it gives to a family and takes from it."""
 
+from skregime.base.estimate import Estimate
 from skregime.base.forecaster import RegimeForecaster
-from skregime.base.sample import Estimate, Sample
 from skregime.base.systems import SystemForecaster
+from skregime.data.sample import Sample
 from skregime.inference import Summary
 
 __all__ = ["Estimate", "RegimeForecaster", "Sample", "Summary", "SystemForecaster"]

@@ -10,7 +10,11 @@ import pandas as pd
 from sktime.datatypes._dtypekind import DtypeKind
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from skregime._containers import (
+from skregime._stored import twin
+from skregime._types import Dates, Horizon
+from skregime.base import scoring
+from skregime.base.atomic import atomic
+from skregime.data.containers import (
     POLARS_TYPES,
     by_member,
     converted,
@@ -21,22 +25,10 @@ from skregime._containers import (
     match_columns,
     members_of,
 )
-from skregime._dates import check_span, conform, position_of, sorted_index
-from skregime._stored import twin
-from skregime._types import Dates, Horizon
-from skregime.base import scoring
-from skregime.base.atomic import atomic
-from skregime.base.inputs import (
-    as_frame,
-    as_pandas,
-    clean_data,
-    clean_update,
-    ending_at,
-    following,
-    merged,
-    repeats,
-)
-from skregime.base.sample import Sample
+from skregime.data.dates import check_span, conform, position_of, sorted_index
+from skregime.data.door import as_frame, as_pandas, clean_data
+from skregime.data.sample import Sample
+from skregime.data.updates import clean_update, ending_at, following, merged, repeats
 from skregime.dynamics.mixture import Mixture
 
 _PANDAS_TYPES = {

@@ -15,8 +15,9 @@ import numpy as np
 from skregime._checks import is_word
 from skregime._doubts import Doubt
 from skregime._stored import twin
-from skregime.base.sample import Estimate, Sample, filled
+from skregime.base.estimate import Estimate
 from skregime.base.screening import outlier_doubts, recent_outlier_doubts
+from skregime.data.sample import Sample, filled
 from skregime.dynamics import Simulator
 from skregime.errors.by_regime import Residuals, gain_from_other_regimes
 from skregime.errors.outliers import (

@@ -8,8 +8,8 @@ import pandas as pd
 
 from skregime._checks import check_integer, check_memory
 from skregime.base.impulses import regime_number
-from skregime.base.sample import Sample
 from skregime.base.wording import series_name
+from skregime.data.sample import Sample
 from skregime.dynamics import ImpulseResponse
 from skregime.errors import NORMAL, Distribution
 from skregime.errors.scores import normal_scores

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skregime.base.sample import Estimate, State
+from skregime.base.estimate import Estimate, State
 from skregime.parameters import held_values
 
 

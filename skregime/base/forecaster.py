@@ -21,7 +21,6 @@ from skregime._checks import (
     check_shock,
     is_word,
 )
-from skregime._dates import as_periods
 from skregime._doubts import Doubt, fit_doubts, warn
 from skregime._parallel import (
     REFIT_STREAM,
@@ -38,11 +37,9 @@ from skregime.base import description, impulses, prediction, uncertainty, wordin
 from skregime.base.adapter import SktimeAdapter
 from skregime.base.atomic import atomic
 from skregime.base.choosing import Trial, choose_errors, choose_regimes, choose_variances
-from skregime.base.exogenous import future_regressors, past_regressors, placed
+from skregime.base.estimate import Estimate, State
 from skregime.base.fixing import with_fixed
-from skregime.base.inputs import make_sample
 from skregime.base.path_source import PathSource
-from skregime.base.sample import Estimate, Sample, State, check_length, filled
 from skregime.base.screening import (
     check_future,
     check_variation,
@@ -56,6 +53,10 @@ from skregime.base.signs import may_have_season, may_revert_quickly
 from skregime.base.stored import forecaster_form
 from skregime.base.structural import groups_of
 from skregime.base.uncertainty import Refits
+from skregime.data.dates import as_periods
+from skregime.data.door import make_sample
+from skregime.data.exogenous import future_regressors, past_regressors, placed
+from skregime.data.sample import Sample, check_length, filled
 from skregime.dynamics import ImpulseResponse, PredictiveDensity, Simulator
 from skregime.dynamics.mixture import Mixture
 from skregime.dynamics.protocol import SHOCK_KINDS

@@ -15,11 +15,11 @@ from skregime._checks import (
     check_shock,
     is_word,
 )
-from skregime._dates import locate
 from skregime._parallel import FORECAST_STREAM, stream
 from skregime._types import Dates
 from skregime.base.prediction import draw_paths
-from skregime.base.sample import Sample, filled
+from skregime.data.dates import locate
+from skregime.data.sample import Sample, filled
 from skregime.dynamics import Paths, Simulator
 from skregime.dynamics.forecasts import runaways
 from skregime.dynamics.identification import Scheme

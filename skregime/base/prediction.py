@@ -8,8 +8,8 @@ import numpy as np
 
 from skregime._doubts import Doubt, warn
 from skregime._parallel import FORECAST_STREAM, stream
-from skregime.base.sample import Sample, filled, trailing
 from skregime.base.screening import check_future
+from skregime.data.sample import Sample, filled, trailing
 from skregime.dynamics import Paths, Simulator
 from skregime.dynamics.forecasts import Start, predictive
 from skregime.dynamics.mixture import Mixture

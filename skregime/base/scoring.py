@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime._containers import by_member, is_polars, is_single, match_columns, with_levels
-from skregime._dates import conform, position_of, sorted_index
-from skregime.base.inputs import as_pandas, clean, following
+from skregime.data.containers import by_member, is_polars, is_single, match_columns, with_levels
+from skregime.data.dates import conform, position_of, sorted_index
+from skregime.data.door import as_pandas, clean
+from skregime.data.updates import following
 
 
 def by_series(y: Any, members: pd.Index | None, *, labelled: bool) -> list[Any]:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from skregime._checks import listing
-from skregime._dates import as_periods
 from skregime._doubts import Doubt
-from skregime.base.sample import Sample
+from skregime.data.dates import as_periods
+from skregime.data.sample import Sample
 from skregime.dynamics import Simulator
 from skregime.dynamics.mixture import Mixture
 from skregime.errors.outliers import GLARING, outlying

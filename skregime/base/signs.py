@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skregime._dates import DAYS_IN_WEEK
-from skregime.base.sample import Sample
+from skregime.data.dates import DAYS_IN_WEEK
+from skregime.data.sample import Sample
 from skregime.inference.covariance import newey_west_lags
 from skregime.kernels.shared.seasons import seasonal_signs
 from skregime.kernels.shared.wandering import kpss, mobility

@@ -8,7 +8,7 @@ import numpy as np
 from skregime._checks import check_memory
 from skregime._doubts import warn
 from skregime.base.prediction import begin, forecast_stream
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.dynamics import Mixture, Simulator
 from skregime.filters.forecasts import states_ahead
 from skregime.filters.kalman import Filtered, System

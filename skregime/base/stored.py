@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from skregime.base.estimate import Estimate
 from skregime.base.path_source import PathSource
-from skregime.base.sample import Estimate, Sample
+from skregime.data.sample import Sample
 from skregime.storage.doubts import DOUBTS
 from skregime.storage.forms import Form, Upgrade
 from skregime.storage.shapes import NOT_STORED, Declaration, Each, Later, NotStored, Record, Shape

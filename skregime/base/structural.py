@@ -12,8 +12,8 @@ from skregime._checks import as_list, check_choice, check_flag, check_shock, is_
 from skregime._doubts import Doubt, warn
 from skregime._types import Dates
 from skregime.base import impulses
-from skregime.base.sample import Sample, filled
 from skregime.base.wording import shock_words
+from skregime.data.sample import Sample, filled
 from skregime.dynamics import Simulator
 from skregime.dynamics.identification import Scheme
 from skregime.dynamics.protocol import factors_at

@@ -13,8 +13,8 @@ from skregime._parallel import RESPONSE_STREAM, stream
 from skregime._types import Columns, Data, Dates, Horizon, Seed
 from skregime.base import prediction, structural
 from skregime.base.atomic import atomic
+from skregime.base.estimate import State
 from skregime.base.forecaster import RegimeForecaster
-from skregime.base.sample import State
 from skregime.dynamics import joint
 from skregime.dynamics.joint import JointDensity
 from skregime.dynamics.structural import StructuralResponses

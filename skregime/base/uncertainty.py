@@ -15,7 +15,8 @@ import numpy as np
 
 from skregime._checks import check_integer, check_memory, is_word
 from skregime._doubts import Doubt
-from skregime.base.sample import Estimate, Sample
+from skregime.base.estimate import Estimate
+from skregime.data.sample import Sample
 from skregime.dynamics.mixture import Mixture
 
 #: The refits that ``True`` and ``"auto"`` stand for.

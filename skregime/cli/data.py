@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skregime._checks import listing
-from skregime._dates import name_dates, span
 from skregime.cli.options import Source
+from skregime.data.dates import name_dates, span
 from skregime.readers.readers import read_series, read_table
 
 

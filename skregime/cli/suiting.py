@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from skregime._dates import periods_per_year
 from skregime._doubts import Doubt, warn
 from skregime.auto.outline import Outline
 from skregime.base import RegimeForecaster
 from skregime.catalog import BENCHMARKS, make_model
 from skregime.cli.data import Data
 from skregime.cli.terminal import Terminal
+from skregime.data.dates import periods_per_year
 from skregime.evaluation.suitability import model_doubts, outline_of
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from skregime import _html
 from skregime._checks import check_fraction, check_integer, check_memory
-from skregime._containers import converted
 from skregime._parallel import resolve_seed, stream
 from skregime._types import Seed
+from skregime.data.containers import converted
 from skregime.dynamics.mixture import Mixture
 from skregime.dynamics.protocol import PathSampler
 from skregime.dynamics.stored import MIXTURE, PATH_SAMPLER

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skregime._checks import as_list, check_choice, listing
-from skregime._containers import converted, is_polars, to_pandas
+from skregime.data.containers import converted, is_polars, to_pandas
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,11 @@ from scipy.special import logsumexp
 
 from skregime import _html
 from skregime._checks import check_integer, check_memory
-from skregime._containers import converted, is_polars, match_columns, to_pandas
-from skregime._dates import conform, name_dates, sorted_index
 from skregime._doubts import Doubt, warn
 from skregime._parallel import resolve_seed, stream
 from skregime._types import Seed
+from skregime.data.containers import converted, is_polars, match_columns, to_pandas
+from skregime.data.dates import conform, name_dates, sorted_index
 from skregime.dynamics.forecasts import Start, is_gaussian, unit_responses
 from skregime.dynamics.mixture import Mixture
 from skregime.dynamics.protocol import PathSampler, Simulator, factors_at

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skregime._dates import as_periods, periods_per_year
 from skregime._doubts import recorded_warnings
 from skregime._types import Dates
 from skregime.auto import PRESETS, AutoRegime
+from skregime.data.dates import as_periods, periods_per_year
 from skregime.dynamics import PredictiveDensity
 from skregime.evaluation.comparison import Comparison
 from skregime.evaluation.experiment import compare

@@ -10,14 +10,14 @@ import pandas as pd
 
 from skregime import _html
 from skregime._checks import check_choice, check_fraction, check_integer, listing
-from skregime._containers import one_series
-from skregime._dates import conform, name_dates, sorted_index
 from skregime._doubts import Doubt, Kind, warn
 from skregime._latex import tabular
 from skregime._parallel import resolve_seed
 from skregime._registry import resolve
 from skregime._types import Seed
 from skregime.base import RegimeForecaster
+from skregime.data.containers import one_series
+from skregime.data.dates import conform, name_dates, sorted_index
 from skregime.evaluation import significance
 from skregime.evaluation.futures import in_words
 from skregime.evaluation.measures import (

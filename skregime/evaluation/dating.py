@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from skregime._checks import check_integer, listing
-from skregime._dates import as_periods, locate
 from skregime._doubts import Doubt, warn
 from skregime._parallel import chunks, resolve_seed, run_tasks
 from skregime._types import Data, Dates, Seed
 from skregime.base import RegimeForecaster, Sample
-from skregime.base.exogenous import future_regressors
-from skregime.base.inputs import to_indicator, to_sample, to_series
+from skregime.data.dates import as_periods, locate
+from skregime.data.door import to_indicator, to_sample, to_series
+from skregime.data.exogenous import future_regressors
 from skregime.evaluation.experiment import prepare_models
 from skregime.evaluation.origins import FIRST_SHARE
 

@@ -10,14 +10,15 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from skregime._checks import as_list, check_choice, check_fraction, check_memory, listing
-from skregime._dates import as_periods
 from skregime._doubts import Doubt, warn
 from skregime._parallel import chunks, resolve_seed, run_tasks
 from skregime._types import Data, Dates, Seed
 from skregime.base import RegimeForecaster, Sample
-from skregime.base.inputs import SeriesData, as_frame, clean_data, make_sample, split_panel
 from skregime.base.screening import check_variation, data_doubts, idle_exclusions
 from skregime.catalog import find_preset, make_model
+from skregime.data.dates import as_periods
+from skregime.data.door import as_frame, clean_data, make_sample
+from skregime.data.panels import SeriesData, split_panel
 from skregime.evaluation.comparison import Comparison
 from skregime.evaluation.futures import forecast_regressors
 from skregime.evaluation.origins import Origins, Schedule

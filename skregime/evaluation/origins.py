@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skregime._checks import check_integer, check_memory
-from skregime._dates import as_periods, locate
+from skregime.data.dates import as_periods, locate
 
 #: Without ``start``, the first training window is this share of the sample.
 FIRST_SHARE = 0.6

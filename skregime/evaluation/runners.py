@@ -14,8 +14,8 @@ from skregime._checks import as_list, listing
 from skregime._doubts import Doubt, Kind, recorded_warnings
 from skregime._parallel import raise_interrupt
 from skregime.base import RegimeForecaster, Sample
-from skregime.base.inputs import used_periods
 from skregime.base.prediction import NormalForecast
+from skregime.data.door import used_periods
 from skregime.dynamics.mixture import Mixture
 from skregime.evaluation import foreign
 from skregime.evaluation.foreign import labelled

@@ -18,8 +18,6 @@ from skregime.auto import AutoRegime, SeasonalRandomWalk
 from skregime.auto.outline import Outline, outline
 from skregime.auto.traits import lag_order
 from skregime.base import RegimeForecaster
-from skregime.base.inputs import to_sample
-from skregime.base.sample import Sample
 from skregime.base.signs import (
     has_constant_level,
     may_have_season,
@@ -27,6 +25,8 @@ from skregime.base.signs import (
     may_revert_quickly,
 )
 from skregime.catalog import BENCHMARKS
+from skregime.data.door import to_sample
+from skregime.data.sample import Sample
 from skregime.inference import TestResult
 from skregime.inference.criteria import default_max_lags
 from skregime.inference.residuals import arch_lm

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import bdtr, ndtr
 
 from skregime._checks import check_choice
-from skregime._dates import conform, name_dates
+from skregime.data.dates import conform, name_dates
 from skregime.inference.result import TestResult
 
 _ALTERNATIVES = ("two-sided", "first", "second")

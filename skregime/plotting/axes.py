@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime._dates import stamps_of
+from skregime.data.dates import stamps_of
 
 INK = "#1f2933"
 ACCENT = "#1d6fa5"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from skregime._dates import LONGEST_HOLIDAY
+from skregime.data.dates import LONGEST_HOLIDAY
 from skregime.readers import spellings as sp
 from skregime.readers.records import MOST_PERIODS, Options, quote, too_large
 

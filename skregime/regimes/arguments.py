@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from skregime._checks import as_list, check_integer, check_trim, is_number, is_word
-from skregime._decimals import restored_singly
+from skregime.data.decimals import restored_singly
 
 
 class ThresholdArguments(Protocol):

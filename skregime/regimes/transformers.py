@@ -7,9 +7,9 @@ import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
 from skregime._checks import check_integer
-from skregime._containers import POLARS_TYPES, in_order, is_polars, members_of, to_pandas
-from skregime._dates import conform, position_of, regular, run_of, without_frequency
-from skregime._decimals import restored
+from skregime.data.containers import POLARS_TYPES, in_order, is_polars, members_of, to_pandas
+from skregime.data.dates import conform, position_of, regular, run_of, without_frequency
+from skregime.data.decimals import restored
 from skregime.regimes.stored import transformer_form
 from skregime.storage.forms import stored
 

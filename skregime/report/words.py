@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skregime._dates import as_periods, periods_per_year
+from skregime.data.dates import as_periods, periods_per_year
 
 _PERIODS = {1: "year", 4: "quarter", 12: "month", 52: "week", 260: "business day", 365: "day"}
 

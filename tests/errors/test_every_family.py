@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import skregime as sr
-from skregime.base.sample import filled
+from skregime.data.sample import filled
 from tests.errors.samples import garch_errors, monthly, shocks, two_regimes
 from tests.models.forecast_star.plain import simulate as surveyed
 from tests.models.hysteresis.samples import simulate as pair

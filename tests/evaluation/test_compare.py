@@ -14,7 +14,7 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 import skregime as sr
-from skregime.base.inputs import to_sample
+from skregime.data.door import to_sample
 from tests.marks import doubted, on_bound
 
 Y = sr.load_us_unemployment()

@@ -13,7 +13,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from skregime import DataWarning, read_table
-from skregime._dates import without_frequency
+from skregime.data.dates import without_frequency
 from tests.io.files import pasted, render, zipped
 
 SPELLINGS = {

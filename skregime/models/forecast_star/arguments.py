@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from skregime._checks import as_list, check_integer, is_word, listing
-from skregime._dates import as_periods, span
 from skregime._types import Columns, Dates, Orders
-from skregime.base.sample import Sample
+from skregime.data.dates import as_periods, span
+from skregime.data.sample import Sample
 from skregime.models.forecast_star.specification import ForecastSpecification
 from skregime.regression.design import lag_labels
 from skregime.regression.likelihood import Request

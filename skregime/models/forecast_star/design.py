@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.models.forecast_star.specification import ForecastSpecification
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skregime._doubts import Doubt
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.kernels.forecast_star.objective import Problem
 from skregime.models.forecast_star.design import Design
 from skregime.models.forecast_star.fixed import FixedValues

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skregime._checks import check_choice, check_shock, is_word
-from skregime.base.sample import filled
+from skregime.data.sample import filled
 from skregime.dynamics import ImpulseResponse
 from skregime.dynamics.responses import Differences
 from skregime.dynamics.stored import RESPONSE_FIELDS

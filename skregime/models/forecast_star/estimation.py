@@ -7,7 +7,8 @@ import numpy as np
 
 from skregime._checks import check_memory
 from skregime._doubts import Doubt
-from skregime.base.sample import Estimate, Sample
+from skregime.base.estimate import Estimate
+from skregime.data.sample import Sample
 from skregime.inference.criteria import cap_doubts
 from skregime.kernels.forecast_star.objective import Problem
 from skregime.kernels.forecast_star.recursion import MEAN, evaluate

@@ -16,7 +16,6 @@ from skregime._checks import (
     is_number,
     is_word,
 )
-from skregime._dates import locate
 from skregime._doubts import Doubt, warn
 from skregime._parallel import RESPONSE_STREAM, stream
 from skregime._types import Columns, Data, Dates, Horizon, Orders, Seed, Shrinkage
@@ -25,9 +24,10 @@ from skregime.base.atomic import atomic
 from skregime.base.choosing import Trial
 from skregime.base.impulses import check_request, chosen_histories
 from skregime.base.prediction import begin, forecast_stream
-from skregime.base.sample import filled
 from skregime.base.stored import forecaster_form
 from skregime.base.wording import by_thresholds
+from skregime.data.dates import locate
+from skregime.data.sample import filled
 from skregime.dynamics import ImpulseResponse, Simulator
 from skregime.dynamics.responses import respond
 from skregime.errors.fitting import without_dynamics

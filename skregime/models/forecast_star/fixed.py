@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime._checks import listing
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.errors import ErrorModel
 from skregime.models.forecast_star.design import Design
 from skregime.models.forecast_star.specification import ForecastSpecification

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from skregime._checks import check_integer
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.errors import scores
 from skregime.inference import TestResult, lm
 from skregime.inference.residuals import arch_lm

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from skregime._doubts import Doubt
-from skregime.base.sample import Estimate, Sample
+from skregime.base.estimate import Estimate
+from skregime.data.sample import Sample
 from skregime.errors import scores
 from skregime.errors.noise import Slopes
 from skregime.inference.covariance import (

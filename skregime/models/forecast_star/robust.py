@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime._doubts import Doubt
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.errors import scores
 from skregime.errors.fitting import NoiseLikelihood
 from skregime.errors.outliers import clipped

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skregime.base.sample import Sample, filled
+from skregime.data.sample import Sample, filled
 from skregime.dynamics import OneStep, Paths, Simulator
 from skregime.dynamics.mixture import Mixture
 from skregime.kernels.forecast_star.recursion import (

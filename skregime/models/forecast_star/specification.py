@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skregime._dates import as_periods, extend
-from skregime.base.sample import Sample
+from skregime.data.dates import as_periods, extend
+from skregime.data.sample import Sample
 from skregime.errors import PLAIN, ErrorModel, Noise
 from skregime.models.forecast_star.variance import BREAK_NAMES
 from skregime.regimes.functions import REGIME_NAMES

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from skregime._checks import listing
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.kernels.latent.model import NODES, REACH, Problem
 from skregime.models.latent.prior import LatentThresholdPrior
 from skregime.models.latent.specification import LatentSpecification

@@ -4,10 +4,11 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from skregime._dates import as_periods
 from skregime._doubts import Doubt
 from skregime._parallel import FIT_STREAM, stream
-from skregime.base.sample import Estimate, Sample
+from skregime.base.estimate import Estimate
+from skregime.data.dates import as_periods
+from skregime.data.sample import Sample
 from skregime.kernels.latent.model import Problem, State
 from skregime.kernels.latent.paths import Draws
 from skregime.models.latent.design import (

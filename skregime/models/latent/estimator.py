@@ -17,12 +17,12 @@ from skregime._checks import (
     is_number,
     listing,
 )
-from skregime._dates import as_periods
 from skregime._doubts import Doubt
 from skregime._types import Columns, Dates, Seed
 from skregime.base import Estimate, Sample, SystemForecaster
 from skregime.base.choosing import Trial
 from skregime.base.stored import forecaster_form
+from skregime.data.dates import as_periods
 from skregime.dynamics import Simulator
 from skregime.errors.noise import ERRORS, is_student
 from skregime.errors.outliers import following

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from skregime._dates import as_periods
 from skregime._parallel import FIT_STREAM, chunks, stream
-from skregime.base.sample import Sample
+from skregime.data.dates import as_periods
+from skregime.data.sample import Sample
 from skregime.errors.distributions import log_constant, log_density
 from skregime.kernels.latent.paths import Draws, particle_filter
 from skregime.models.latent.design import (

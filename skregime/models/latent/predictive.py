@@ -4,7 +4,7 @@ import numpy as np
 
 from skregime._checks import check_memory
 from skregime._parallel import FIT_STREAM, stream
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.dynamics.mixture import Mixture
 from skregime.errors import NORMAL, StudentT
 from skregime.kernels.latent.paths import Draws

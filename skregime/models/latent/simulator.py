@@ -9,7 +9,7 @@ from scipy.special import gammaincinv, ndtr
 
 from skregime._checks import listing
 from skregime._parallel import chunks
-from skregime.base.sample import Sample, filled, trailing
+from skregime.data.sample import Sample, filled, trailing
 from skregime.dynamics.mixture import Mixture
 from skregime.dynamics.protocol import OneStep, Paths, Simulator
 from skregime.errors import NORMAL, StudentT

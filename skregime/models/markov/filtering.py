@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp, stdtr
 
-from skregime.base.sample import Sample, filled, trailing
+from skregime.data.sample import Sample, filled, trailing
 from skregime.errors import distribution_with
 from skregime.filters import hamilton
 from skregime.models.markov import gaps

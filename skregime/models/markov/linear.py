@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime._checks import listing
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.errors.outliers import GROSS
 from skregime.models.markov.specification import MarkovSpecification
 from skregime.regression.design import lag_design, orthonormal

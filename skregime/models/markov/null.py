@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from skregime.base.impulses import simulate_sample
-from skregime.base.sample import Sample
+from skregime.data.sample import Sample
 from skregime.inference.breaks import prewhitened, stated
 from skregime.models.markov.filtering import MarkovFilter
 from skregime.models.markov.simulator import MarkovSimulator

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skregime.base.sample import Sample, filled
+from skregime.data.sample import Sample, filled
 from skregime.dynamics import Mixture, OneStep, Paths, Simulator
 from skregime.dynamics.identification import Scheme
 from skregime.errors import NORMAL, Resampled, distribution_with

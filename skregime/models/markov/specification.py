@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from skregime.base.sample import Sample, filled
+from skregime.data.sample import Sample, filled
 from skregime.errors import ErrorModel
 from skregime.errors.noise import DF
 from skregime.errors.outliers import following

@@ -9,7 +9,7 @@ import numpy as np
 from skregime._checks import is_word, listing
 from skregime._doubts import Doubt
 from skregime.base import Estimate, Sample
-from skregime.base.sample import filled
+from skregime.data.sample import filled
 from skregime.errors.outliers import mostly_constant
 from skregime.models.smoothing import inference
 from skregime.models.smoothing.noise import noise_posterior

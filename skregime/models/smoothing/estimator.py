@@ -15,9 +15,9 @@ from skregime._checks import check_choice, check_flag, check_integer, is_word
 from skregime._doubts import Doubt
 from skregime._types import Dates, Seed
 from skregime.base import Estimate, RegimeForecaster, Sample
-from skregime.base.sample import filled
 from skregime.base.signs import cycle_of
 from skregime.base.stored import forecaster_form
+from skregime.data.sample import filled
 from skregime.dynamics import Simulator
 from skregime.models.smoothing import autoregression, estimation, exponential, inference
 from skregime.models.smoothing.simulator import RecursionSimulator

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from skregime._checks import listing
-from skregime._dates import as_periods
 from skregime._doubts import Doubt
 from skregime.base import Estimate, Sample
 from skregime.base.fixing import with_fixed
-from skregime.base.sample import filled
+from skregime.data.dates import as_periods
+from skregime.data.sample import filled
 from skregime.errors.outliers import GROSS, jumping, sizes_of, winsorised_changes
 from skregime.filters.kalman import kalman_filter
 from skregime.kernels.filters.robust_update import Adaptation

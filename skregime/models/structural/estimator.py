@@ -13,12 +13,12 @@ from skregime._checks import (
     check_memory,
     is_word,
 )
-from skregime._dates import DAYS_IN_WEEK
 from skregime._types import Columns, Dates, Seed
 from skregime.base import Estimate, Sample
 from skregime.base.prediction import NormalForecast
 from skregime.base.stored import forecaster_form
 from skregime.base.uncertainty import is_short, refits_for
+from skregime.data.dates import DAYS_IN_WEEK
 from skregime.errors.outliers import GROSS
 from skregime.filters.kalman import kalman_filter
 from skregime.kernels.filters.robust_update import Adaptation

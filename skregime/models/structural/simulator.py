@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from skregime._dates import span
 from skregime.base import Estimate, Sample
+from skregime.data.dates import span
 from skregime.dynamics import OneStep, Paths, Simulator
 from skregime.dynamics.mixture import Mixture
 from skregime.filters.kalman import Filtered, System, adaptation_of, kalman_filter

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from skregime.base.sample import Sample, filled
+from skregime.data.sample import Sample, filled
 from skregime.errors import PLAIN, ErrorModel
 from skregime.kernels.shared.transitions import window_measure
 from skregime.kernels.structural.switching import Roles

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from skregime._checks import as_list, listing
-from skregime._dates import periods_per_year
-from skregime._decimals import restored
-from skregime._registry import resolve
+from skregime.data.dates import periods_per_year
+from skregime.data.decimals import restored
+from skregime.data.door import used_periods
 from skregime.storage.attributes import checked
 from skregime.storage.migrations.records import Data, OldRecord
 
@@ -73,7 +73,7 @@ def _sample(y: pd.DataFrame, X: pd.DataFrame | None, exclude: Any) -> OldRecord:
     regressors = np.empty((len(y), 0))
     if X is not None:
         regressors = restored(X.reindex(y.index).to_numpy())
-    use, idle = resolve("used_periods")(y.index, exclude)
+    use, idle = used_periods(y.index, exclude)
     return _record(
         "Sample",
         y=np.array(restored(y.to_numpy()), dtype=np.float64, order="C"),

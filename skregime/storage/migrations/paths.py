@@ -1,7 +1,7 @@
 """Modules that have gone, by which the plain pickles of format 1 name their classes.
 
-Those pickles also name ``base.sample.Estimate``, ``dynamics.mixture.Mixture`` and the modules of
-the other public classes, which still exist. A module of these that goes must be added here.
+Those pickles also name ``dynamics.mixture.Mixture`` and the modules of the other public classes,
+which still exist. A module of these that goes must be added here.
 """
 
 import sys
@@ -11,12 +11,14 @@ from typing import Any
 
 from skregime._registry import resolve
 
-#: Each former module, and the stored classes that it defined.
+#: Each former module, and the stored classes that it defined. A package has none.
 _CLASSES = {
+    "base.sample": ["Estimate"],
     "base.summary": ["Summary"],
     "diagnostics": [],
     "diagnostics.residuals": ["Diagnostics"],
     "diagnostics.result": ["TestResult"],
+    "models.autoregressive": [],
     "models.autoregressive.setar": ["SETAR"],
     "models.autoregressive.smooth_regressor": ["SmoothTransitionRegressor"],
     "models.autoregressive.star": ["STAR"],
@@ -36,7 +38,7 @@ class _Finder:
         if package != "skregime" or former not in _CLASSES:
             return None
         loader: Any = self
-        return ModuleSpec(name, loader, is_package=former == "diagnostics")
+        return ModuleSpec(name, loader, is_package=not _CLASSES[former])
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

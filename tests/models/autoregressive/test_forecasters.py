@@ -6,7 +6,7 @@ from scipy.stats import norm
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 from skregime import SETAR, STAR, DataWarning, FitWarning
-from skregime.models.autoregressive import PRESETS
+from skregime.models.threshold.autoregressive import PRESETS
 from tests.models.autoregressive.marks import ABRUPT, ON_BOUND, UNIDENTIFIED
 
 BOTH = [SETAR, STAR]

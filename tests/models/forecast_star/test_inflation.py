@@ -7,7 +7,7 @@ import pytest
 
 from skregime import DataWarning, FitWarning, ForecastSTAR
 from skregime._parallel import stream
-from skregime.base.inputs import make_sample
+from skregime.data.door import make_sample
 from skregime.kernels.forecast_star.recursion import MEAN, evaluate
 from skregime.models.forecast_star.arguments import outlier_positions
 from skregime.models.forecast_star.design import make_design

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import skregime as sr
-from skregime.base.inputs import make_sample
+from skregime.data.door import make_sample
 from tests.models.markov.plain import Enumeration, simulate, simulate_pair
 
 pytestmark = pytest.mark.filterwarnings(

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import skregime as sr
-from skregime.base.inputs import make_sample
+from skregime.data.door import make_sample
 from skregime.kernels.smoothing.moments import smoothed_moments
 from skregime.models.smoothing.exponential import recursion_of
 from skregime.models.smoothing.posterior import SmoothingPosterior, posterior_of

@@ -1,0 +1,58 @@
+"""What the autoregressions and the regressors say alike of a fit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skregime._checks import listing
+from skregime.inference import smoothness
+from skregime.regression.fit import RegimeFit
+from skregime.regression.method import Method
+
+
+def smoothness_is_vague(fit: RegimeFit, matrix: Any) -> bool:
+    """``matrix`` is the covariance at the estimates."""
+    if "smoothness" in fit.held or fit.exact:
+        return False
+    return smoothness.is_vague(fit.switch, fit.names, matrix)
+
+
+def over_smoothness(
+    method: Method,
+    fit: RegimeFit,
+    matrix: np.ndarray,
+    refit: Callable[[Method], RegimeFit],
+    covariance_of: Callable[[RegimeFit], np.ndarray],
+) -> np.ndarray:
+    """That covariance, averaged over the fits that ``refit`` makes of less abrupt models."""
+
+    def rival(limit: float) -> smoothness.Fit:
+        other = refit(replace(method, max_smoothness=limit))
+        return smoothness.Fit(other.values, covariance_of(other), other.loglik)
+
+    own = smoothness.Fit(fit.values, matrix, fit.loglik)
+    return smoothness.averaged_covariance(own, fit.names, fit.switch, method.max_smoothness, rival)
+
+
+def refuse_held(fit: RegimeFit, test: str, transition: bool = True) -> None:
+    """Refuse a test that fits models of its own, which may have no ``transition`` to estimate."""
+    names = fit.mean_names if transition else fit.names[: len(fit.identified)]
+    if held := [name for name in fit.held if name in names]:
+        raise ValueError(
+            f"{test} fits models with other numbers of regimes, so it cannot hold "
+            f"{listing(held)}. Run it on a model without fixed=."
+        )
+
+
+def transition_facts(fit: RegimeFit, variable: str) -> dict[str, str]:
+    """What a summary says of the regimes, if there are several."""
+    if len(names := fit.switch.regime_names) == 1:
+        return {}
+    sizes = (f"{name} {round(size, 1):g}" for name, size in zip(names, fit.sizes, strict=True))
+    return {
+        "Transition variable": variable,
+        "Transition function": fit.switch.function,
+        "Regime sizes": ", ".join(sizes),
+    }

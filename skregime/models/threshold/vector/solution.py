@@ -1,0 +1,269 @@
+"""From a transition to the coefficients and covariances that go with it, and to an estimate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skregime._checks import listing
+from skregime._doubts import Doubt
+from skregime.base.estimate import Estimate
+from skregime.kernels.regression.moments import COLLINEAR
+from skregime.models.threshold.vector.specification import (
+    SystemMethod,
+    VectorFit,
+    VectorSpecification,
+    parameter_names,
+    parameter_values,
+)
+from skregime.models.threshold.vector.system import System, dependent, standardised
+from skregime.regimes.functions import Switch
+
+# A regime's variance in some direction, over the regimes' average, below which it is singular.
+_SINGULAR = 1e-4
+# The ratio of two series' error variances beyond which summed squares ignore the smaller.
+_DOMINANT = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit in the coordinates of its ``system``."""
+
+    system: System
+    spec: VectorSpecification
+    switch: Switch
+    weights: np.ndarray  # (n, R)
+    C: np.ndarray  # (R m, k)
+    covariances: np.ndarray  # (1, k, k), or one for each regime
+    loglik: float
+    used: float  # The degrees of freedom of each equation's coefficients.
+    strengths: tuple[float, float] = (0.0, 0.0)
+    df: float = np.inf
+    iterated: bool = False
+    converged: bool = True
+    on_bound: Sequence[str] = ()
+    doubts: Sequence[Doubt] = ()
+
+    def n_params(self, method: SystemMethod) -> float:
+        switch = self.switch
+        k = self.system.k
+        count = k * self.used + len(self.covariances) * k * (k + 1) // 2
+        count += switch.smooth + len(switch.thresholds) * switch.estimated
+        return count + len(method.errors.shape_names) + (k - 1) * method.search_cointegration
+
+
+def normal_equations(
+    system: System, weights: np.ndarray, strengths: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients, and the degrees of freedom that each regime's take.
+
+    Where the data says nothing of a combination of them, it stays as in the linear fit.
+    """
+    design = system.blended(weights)
+    R = weights.shape[1]
+    information = design.T @ design
+    moments = design.T @ system.U
+    total = information
+    if any(strengths):
+        penalty = system.prior.penalty(strengths, R)
+        total = total + penalty
+        moments = moments + penalty @ np.tile(system.prior.mean, (R, 1))
+    roots, vectors = np.linalg.eigh(total)
+    inverse = vectors / np.where(roots > COLLINEAR * system.n, roots, np.inf) @ vectors.T
+    used = (inverse * information).sum(axis=1).reshape(R, -1).sum(axis=1)
+    return inverse @ moments, used if any(strengths) else used.round(3)
+
+
+def solve(
+    system: System,
+    spec: VectorSpecification,
+    switch: Switch,
+    z: np.ndarray,
+    separate: bool,
+    strengths: tuple[float, float],
+) -> Solution:
+    """Least squares. The covariances allow for the degrees of freedom, except in a VECM."""
+    weights = switch.weights(z)
+    k = system.k
+    C, used = normal_equations(system, weights, strengths)
+    errors = system.U - system.blended(weights) @ C
+    shares = weights.T if separate else np.ones((1, system.n))
+    counts = shares.sum(axis=1)
+    roots, vectors = np.linalg.eigh((shares[:, None] * errors.T) @ errors / counts[:, None, None])
+    roots = np.maximum(roots, COLLINEAR)
+    loglik = -0.5 * counts @ (np.log(2 * np.pi * roots).sum(axis=1) + k)
+    if not spec.corrected:
+        roots *= (counts / np.maximum(counts - (used if separate else used.sum()), 1))[:, None]
+    covariances = (vectors * roots[:, None]) @ vectors.swapaxes(1, 2)
+    count = float(used.sum()) if any(strengths) else round(used.sum())
+    return Solution(
+        system, spec, switch, weights, C, covariances, system.loglik(loglik), count, strengths
+    )
+
+
+def conclude(solution: Solution, method: SystemMethod, careful: bool) -> Estimate[VectorFit]:
+    """The estimate in the units of the data, and if ``careful`` every doubt about it."""
+    system = solution.system
+    spec = solution.spec
+    data = solution.system.data
+    errors = (system.U - system.blended(solution.weights) @ solution.C) @ system.root
+    fit = VectorFit(
+        spec,
+        solution.switch,
+        system.coefficients(solution.C),
+        system.root.T @ solution.covariances @ system.root,
+        solution.df,
+        solution.weights.sum(axis=0),
+        float((errors * errors).sum()),
+        (data.X, data.y, data.z, data.periods) if careful else (),
+        data.magnitude,
+        solution.strengths,
+        solution.iterated,
+    )
+    names = parameter_names(spec, fit.switch, method)
+    if method.fixed:  # The change of coordinates has rounded their last bits.
+        held = np.array([method.fixed.get(name, np.nan) for name in names])
+        held = held[: fit.coefficients.size].reshape(fit.coefficients.shape)
+        fit = replace(fit, coefficients=np.where(np.isnan(held), fit.coefficients, held))
+    doubts = list(solution.doubts)
+    if careful:
+        doubts += [*_unidentified(solution), *_singular(solution), *_explosive(fit)]
+        doubts += _placing(solution)
+    doubts += dominated(fit, method)
+    return Estimate(
+        names,
+        parameter_values(fit, method),
+        fit,
+        solution.loglik,
+        system.n,
+        solution.converged,
+        solution.n_params(method),
+        list(solution.on_bound),
+        doubts,
+    )
+
+
+def _unidentified(solution: Solution) -> list[Doubt]:
+    system = solution.system
+    spec = solution.spec
+    lead = int(solution.spec.intercept)
+    if any(solution.strengths) or solution.used >= len(solution.C):
+        return []
+    doubts = []
+    for regime, weights in zip(solution.switch.regime_names, solution.weights.T, strict=True):
+        if (weights > 0.5).any():
+            columns = standardised(system.data.X[weights > 0.5, lead:], spec.intercept)[0]
+            if names := dependent(columns, spec.labels[lead:]):
+                message = (
+                    f"In the {regime} regime, {listing(names)} cannot be told from a constant or "
+                    "from one another, so those coefficients lean on the linear model. Raise trim, "
+                    "or use shrinkage."
+                )
+                doubts.append(Doubt("identification", message))
+    return doubts
+
+
+def singular_regimes(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the whitened matrices are singular, and the direction of least variance in each."""
+    whitener = np.linalg.inv(np.linalg.cholesky(covariances.mean(axis=0)))
+    roots, vectors = np.linalg.eigh(whitener @ covariances @ whitener.T)
+    return roots[:, 0] < _SINGULAR, vectors[:, :, 0] @ whitener
+
+
+def _singular(solution: Solution) -> list[Doubt]:
+    system = solution.system
+    covariances = solution.covariances
+    doubts = []
+    if np.linalg.eigvalsh(covariances.mean(axis=0))[0] < 100 * COLLINEAR or not system.U.any():
+        message = "The model fits the data exactly, so standard errors, tests and intervals mean"
+        return [Doubt("exact", f"{message} nothing.")]
+    if len(covariances) == 1:
+        return []
+    for regime, flat, direction in zip(
+        solution.switch.regime_names, *singular_regimes(covariances), strict=True
+    ):
+        if flat:
+            loadings = np.abs(system.inverse_root @ direction) * system.spread
+            names = np.compress(loadings > 0.2 * loadings.max(), solution.spec.series).tolist()
+            what = f"a combination of {listing(names)}" if len(names) > 1 else listing(names)
+            message = (
+                f"The covariance matrix of the {regime} regime is singular: "
+                f"{what} has almost no error "
+                "there, so intervals can be far too narrow. Use variance='constant' or another "
+                "transition variable."
+            )
+            doubts.append(Doubt("identification", message))
+    return doubts
+
+
+def largest_roots(fit: VectorFit) -> np.ndarray:
+    """The largest modulus of each regime's companion matrix, without a VECM's unit roots."""
+    spec = fit.specification
+    spread = np.sqrt(fit.covariances.mean(axis=0).diagonal())
+    A = spec.in_levels(fit.coefficients) * spread / spread[:, None, None]
+    R, k, longest, _ = A.shape
+    if not longest:
+        return np.zeros(R)
+    companion = np.tile(np.eye(k * longest, k=-k), (R, 1, 1))
+    companion[:, :k] = A.reshape(R, k, -1)
+    roots = np.linalg.eigvals(companion)
+    kept = np.abs(roots - 1).argsort(axis=1)[:, (k - 1) * spec.corrected :]
+    return np.abs(np.take_along_axis(roots, kept, axis=1)).max(axis=1)
+
+
+def _explosive(fit: VectorFit) -> list[Doubt]:
+    doubts = []
+    for regime, root, size in zip(
+        fit.switch.regime_names, largest_roots(fit), fit.sizes, strict=True
+    ):
+        if root > 1 + 1e-6:
+            what = f"The {regime} regime"
+            unless = " unless the system soon leaves that regime"
+            what, unless = ("The model", "") if regime == "all" else (what, unless)
+            message = (
+                f"{what} is explosive: its largest root is {root:.5g}. Distant forecasts and "
+                f"responses are unreliable{unless}."
+            )
+            # Its rows cannot tell a root this close from a unit root.
+            doubts.append(
+                Doubt("explosive", message, quiet=bool((root - 1) * size < 1 and root < 1.005))
+            )
+    return doubts
+
+
+def _placing(solution: Solution) -> list[Doubt]:
+    """Of a threshold that ``trim`` holds back, and of one that the data hardly ever crosses."""
+    spec = solution.spec
+    doubts = []
+    if set(solution.on_bound) & set(solution.switch.threshold_names):
+        message = (
+            "A regime is as small as trim allows, and may only hold a few extreme periods. See "
+            "whether linearity_test() rejects, and whether a lower trim moves the threshold."
+        )
+        doubts.append(Doubt("bound", message, quiet=True))
+    changes = np.count_nonzero(np.diff(solution.weights.argmax(axis=1)))
+    own = spec.n_regimes > 1 and spec.indicator.column < 0
+    if own and solution.system.n >= 60 and 0 < changes <= spec.n_regimes + 1:
+        message = (
+            f"The regime changes in only {changes} of the periods, so {spec.indicator.name} marks "
+            "a break in time, and not a state that recurs. If that variable trends, use its "
+            "changes, or name another transition variable."
+        )
+        doubts.append(Doubt("identification", message))
+    return doubts
+
+
+def dominated(fit: VectorFit, method: SystemMethod) -> list[Doubt]:
+    """If summed squares have placed the regimes, and one series' units have decided that sum."""
+    if method.likelihood or fit.specification.n_regimes == 1 or not fit.switch.estimated:
+        return []
+    variances = fit.covariances[0].diagonal()
+    series = fit.specification.series
+    if (ratio := variances.max() / max(variances.min(), 1e-300)) <= _DOMINANT:
+        return []
+    message = (
+        f"The errors of {series[variances.argmax()]!r} have {ratio:,.0f} times the variance of "
+        f"those of {series[variances.argmin()]!r}, which therefore has no say in summed squares. "
+        "Use objective='likelihood', which does not depend on the units."
+    )
+    return [Doubt("other", message)]
