@@ -11,7 +11,7 @@ import skregime as sr
 from benchmarks.common import allocated_megabytes, print_table, race, seconds
 from benchmarks.structural import vector_instructions
 from examples.common import read_data
-from skregime.kernels.hysteresis import heavy
+from skregime.kernels.hysteresis import robust as hysteresis
 from skregime.kernels.structural import robust
 
 NORMAL = {"errors": "gaussian"}
@@ -98,7 +98,7 @@ def main():
     warnings.simplefilter("ignore")
     against_arch()
     costs()
-    for objective in (robust.linear_likelihood, robust.switching_likelihood, heavy._objective):
+    for objective in (robust.linear_likelihood, robust.switching_likelihood, hysteresis._objective):
         vector_instructions(objective)
 
 

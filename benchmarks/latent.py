@@ -15,7 +15,7 @@ from examples.common import read_data
 from skregime._parallel import stream
 from skregime.data.door import make_sample
 from skregime.exceptions import DataWarning, FitWarning
-from skregime.kernels.latent.model import Problem
+from skregime.kernels.latent.model import LatentProblem
 from skregime.models.latent import LatentThresholdPrior, LatentThresholdSTAR
 from skregime.models.latent.chain import Chain
 from skregime.models.latent.estimation import prepare
@@ -33,12 +33,12 @@ SAMPLERS = [
 ]
 
 
-def problem_of(y: pd.DataFrame) -> Problem:
+def problem_of(y: pd.DataFrame) -> LatentProblem:
     spec = LatentSpecification(driver=0, lags=(3, 3), order=1)
     return prepare(make_sample(y, None, None), spec, LatentThresholdPrior())[0]
 
 
-def sample(problem: Problem, move: str, thin: int, single: bool) -> tuple[np.ndarray, float]:
+def sample(problem: LatentProblem, move: str, thin: int, single: bool) -> tuple[np.ndarray, float]:
     """The draws of everything that is sampled, and the CPU seconds after the warm-up."""
     draws, seconds, upper = [], 0.0, np.triu_indices(len(problem.target))
     for number in range(CHAINS):
@@ -58,7 +58,7 @@ def sample(problem: Problem, move: str, thin: int, single: bool) -> tuple[np.nda
     return np.array(draws), seconds
 
 
-def compare_moves(problem: Problem) -> None:
+def compare_moves(problem: LatentProblem) -> None:
     rows, means = [], []
     for name, move, thin, single in SAMPLERS:
         draws, seconds = sample(problem, move, thin, single)

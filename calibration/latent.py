@@ -21,7 +21,7 @@ from scipy.special import expit, ndtr
 from skregime._parallel import run_tasks, stream
 from skregime.exceptions import DataWarning, FitWarning
 from skregime.kernels.latent import hamilton, unscented
-from skregime.kernels.latent.model import Problem, State
+from skregime.kernels.latent.model import LatentProblem, State
 from skregime.models.latent import LatentThresholdPrior, LatentThresholdSTAR
 from skregime.models.latent import chain as chain_module
 from skregime.models.latent.chain import MOVES, Chain
@@ -60,7 +60,7 @@ def draw_from_prior(
     n: int,
     spread: float,
     rng: np.random.Generator,
-) -> tuple[Problem, State, np.ndarray]:
+) -> tuple[LatentProblem, State, np.ndarray]:
     """Two series, with the state that made them. One period in the middle is left out.
 
     Explosive data are drawn again, which conditions on the data alone and so leaves the
@@ -104,7 +104,7 @@ def draw_from_prior(
             return build(w, X, used, spec, prior), state, w
 
 
-def _features(p: Problem, s: State) -> list[float]:
+def _features(p: LatentProblem, s: State) -> list[float]:
     gaps, n = (p.previous[1:] - s.path[:-1]) * p.used[1:], len(s.path)
     away = (s.values - p.mean) * np.sqrt(p.precision)
     ends = s.path[[0, n // 2, -1]]

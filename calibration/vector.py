@@ -11,10 +11,9 @@ import skregime as sr
 from benchmarks.common import print_table, shares
 from calibration.autoregressive import repeat
 from skregime._parallel import stream
-from skregime.models.threshold.vector import smooth
-from skregime.models.threshold.vector.candidates import sort_rows
-from skregime.models.threshold.vector.likelihood import Likelihood
-from skregime.models.threshold.vector.system import System
+from skregime.regression.multivariate.design import sort_rows
+from skregime.regression.multivariate.likelihood import SystemLikelihood, shape_limits
+from skregime.regression.multivariate.system import System
 from tests.models.markov.plain import simulate_pair
 from tests.models.vector import plain
 from tests.models.vector.plain import APART, SAME, TWO
@@ -203,8 +202,13 @@ def shortfall(function, number):
     fit, settings = model._fitted.state, model._method()
     system, data = System(fit.specification, fit.regression), fit.regression
     least = settings.rows_per_regime(system.m, system.k)
-    limits = smooth.transition_limits(settings, sort_rows(data, least, 0.15, 2).candidates)
-    likelihood, best = Likelihood(system, data.z, 2, settings, (0, 0), limits), np.inf
+    candidates = sort_rows(data, least, 0.15, 2).candidates
+    ends = candidates.splits.values(candidates.single()[[0, -1]] + [0, 1])
+    room = settings.room(2)
+    limits = shape_limits(settings)
+    limits[0] = np.log(room.smoothness) / room.power
+    limits[1] = (ends - data.z.mean()) / data.z.std()
+    likelihood, best = SystemLikelihood(system, data.z, 2, settings, (0, 0), limits), np.inf
     for start in likelihood.completed(rng.uniform(*limits.T, (100, 3)), np.ones(system.n))[0]:
         point = likelihood.descend(likelihood.start(start, None), 1e-7)
         if not likelihood.is_spike(point.natural):

@@ -103,7 +103,7 @@ class RegimeForecaster(SktimeAdapter, Generic[State]):
     n_paths: int
     shocks: str
     random_state: Seed
-    #: An argument of the families whose ``_estimate`` reads it through ``parameters.held_values``.
+    #: An argument of the families whose ``_estimate`` reads it through ``parameters.Parameters``.
     fixed: Mapping[str, float] | None = None
     #: An argument of the families whose forecasts can be widened by refits.
     parameter_uncertainty: bool | int | str = False

@@ -16,9 +16,8 @@ from skregime.errors.distributions import log_constant, log_constant_slope
 from skregime.errors.noise import (
     ALPHA,
     BETA,
+    DEGREES_OF_FREEDOM,
     DF,
-    LEAST_DF,
-    MOST_DF,
     MOST_PERSISTENCE,
     ErrorModel,
     Noise,
@@ -28,6 +27,7 @@ from skregime.errors.noise import (
 from skregime.kernels.shared.newton import next_step
 from skregime.kernels.shared.optimise import LOWER, UPPER
 from skregime.kernels.shared.variances import CAP, misfit
+from skregime.parameters import Parameters
 
 # Without a floor the likelihood is unbounded on a constant stretch of rounded data.
 _FLOOR = 1e-6
@@ -117,7 +117,7 @@ class NoiseLikelihood:
         self.counted = counted
         self.n_levels = len(self.names) - len(model.shape_names)
         self.count = int(counted.sum())
-        self.held = np.array([fixed.get(name, np.nan) for name in self.names])
+        self.held = Parameters.some(model.parameters(regimes), fixed).held
         self.held[: self.n_levels] /= unit**2
         self.free = np.isnan(self.held)
         self.start = 1.0
@@ -125,7 +125,7 @@ class NoiseLikelihood:
         self.rows: Any = periods - periods[0] if gaps else slice(None)
         level = (_FLOOR, np.inf) if model.garch else (np.log(_FLOOR), 50.0)
         limits = {ALPHA: (0.0, MOST_PERSISTENCE - fixed.get(BETA, 0.0)), BETA: (0.0, 1.0)}
-        limits[DF] = 1 / MOST_DF, 1 / LEAST_DF
+        limits[DF] = DEGREES_OF_FREEDOM.bounds
         self.box = np.array([limits.get(name, level) for name in self.names]).T
         self.box[:, ~self.free] = 0.0
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
+import pandas as pd
 
 from skregime._checks import check_choice, is_number
 from skregime._doubts import Doubt
 from skregime.errors.distributions import Distribution, distribution_with
 from skregime.kernels.shared.variances import CAP, accumulate, path_variances, run_variances
+from skregime.parameters import NOT_NEGATIVE, POSITIVE, RECIPROCAL, Parameter
 
 ERRORS = ("auto", "gaussian", "student")
 VARIANCES = ("auto", "constant", "regime", "garch")
@@ -22,6 +24,13 @@ LEAST_DF = 2.05
 MOST_DF = 500.0
 #: The largest alpha plus beta, at which a GARCH variance is just stationary.
 MOST_PERSISTENCE = 0.9999
+
+#: A search moves their reciprocal, in which the normal distribution is an ordinary point.
+DEGREES_OF_FREEDOM = Parameter(
+    DF, pd.Interval(2.0, np.inf, "neither"), RECIPROCAL, (1 / MOST_DF, 1 / LEAST_DF)
+)
+GARCH_ALPHA = Parameter(ALPHA, NOT_NEGATIVE)
+GARCH_BETA = Parameter(BETA, NOT_NEGATIVE)
 
 
 class ErrorArguments(Protocol):
@@ -91,22 +100,32 @@ class ErrorModel:
         """The parameters that do not depend on the units."""
         return ([ALPHA, BETA] if self.garch else []) + ([DF] if np.isnan(self.df) else [])
 
+    @property
+    def shapes(self) -> list[Parameter]:
+        """Those same parameters, with their domains."""
+        known = {one.name: one for one in (GARCH_ALPHA, GARCH_BETA, DEGREES_OF_FREEDOM)}
+        return [known[name] for name in self.shape_names]
+
+    def level_names(self, regimes: Sequence[str]) -> list[str]:
+        """The parameters that are variances, in a regression with these regimes."""
+        if self.variance == "regime" and len(regimes) > 1:
+            return [f"{regime}:variance" for regime in regimes]
+        return ["garch_omega" if self.garch else "variance"]
+
     def names(self, regimes: Sequence[str]) -> list[str]:
         """The parameters of the errors of a regression with these regimes."""
-        levels = ["garch_omega" if self.garch else "variance"]
-        if self.variance == "regime" and len(regimes) > 1:
-            levels = [f"{regime}:variance" for regime in regimes]
-        return levels + self.shape_names
+        return self.level_names(regimes) + self.shape_names
+
+    def parameters(self, regimes: Sequence[str]) -> list[Parameter]:
+        """Those same parameters, with their domains."""
+        return [Parameter(name, POSITIVE) for name in self.level_names(regimes)] + self.shapes
 
     def check_fixed(self, fixed: Mapping[str, float]) -> None:
         """Raise if ``fixed`` gives one of these parameters a value that it cannot take."""
-        for name in {*self.names(["low", "middle", "high"]), *self.names(["inner", "outer"])}:
-            value = fixed.get(name, np.inf)
-            least = 2 * (name == DF)
-            if value < least or (value == least and name not in (ALPHA, BETA)):
-                raise ValueError(
-                    f"fixed gives {name!r} the value {value:g}. Give one above {least}."
-                )
+        if not fixed:
+            return
+        for parameter in self.parameters(["low", "middle", "high", "inner", "outer"]):
+            parameter.check(fixed)
         if self.garch and fixed.get(ALPHA, 0) + fixed.get(BETA, 0) > MOST_PERSISTENCE:
             raise ValueError(
                 f"With {ALPHA!r} and {BETA!r} as in fixed, the variance is not stationary. Keep "

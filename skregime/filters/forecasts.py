@@ -82,6 +82,6 @@ def _update_paths(
         a = a + gain * (shock * np.sqrt(F / (F + extra)))[:, None]
         P = P - gain[:, :, None] * gain[:, None, :]
     if alpha:
-        news = np.minimum(scale_score.py_func(shocks[0] ** 2, 1 / df), CAP)
+        news = np.minimum(scale_score.py_func(shocks**2, 1 / df), CAP).mean(axis=0)
         factor = next_factor.py_func(factor, news, alpha, beta)
     return a, P, adaptation._replace(factor=factor, run=run)

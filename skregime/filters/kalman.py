@@ -82,6 +82,13 @@ class Filtered(NamedTuple):
         )
 
     @property
+    def factors(self) -> np.ndarray:
+        """What a GARCH multiplies the variances by, in each period and the one after the last."""
+        if not len(self.adjustments):
+            return np.ones(len(self.errors) + 1)
+        return self.adjustments[:, FACTOR]
+
+    @property
     def counted(self) -> np.ndarray:
         """The observations that have a proper prediction."""
         return ~np.isnan(self.errors) & (self.Finf == 0)
@@ -125,7 +132,7 @@ def as_gaussian(
     if not system.adaptive:
         return system, filtered
     adjustments = filtered.adjustments
-    factor = adjustments[:, FACTOR]
+    factor = filtered.factors
     H = factor[:-1, None] * system.H
     Q = factor[1:, None, None] * system.Q
     if outliers:

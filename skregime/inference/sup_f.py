@@ -13,7 +13,7 @@ from skregime.kernels.regression.gains import largest_gains
 from skregime.kernels.regression.moments import solve_regimes
 from skregime.regression import partition
 from skregime.regression.cost import squares_cost
-from skregime.regression.problem import Layout, Problem, Regression, prepare
+from skregime.regression.problem import Layout, Regression, SortedRegression, prepare
 from skregime.regression.threshold import indicators
 
 # The order of the rows by one transition variable, and the cuts to try.
@@ -77,7 +77,9 @@ def linearity(
     return bootstrap.test(name, observed.max(), draws, null_hypothesis(z, robust)), observed
 
 
-def _two_and_three(problem: Problem, two: Layout, three: Layout, trim: float) -> tuple[float, int]:
+def _two_and_three(
+    problem: SortedRegression, two: Layout, three: Layout, trim: float
+) -> tuple[float, int]:
     """The statistic for two regimes against three, and the best single split.
 
     The second threshold is searched given the first, and then the first given the second.
@@ -100,7 +102,7 @@ def _two_and_three(problem: Problem, two: Layout, three: Layout, trim: float) ->
 
 
 def _third_draw(
-    problem: Problem,
+    problem: SortedRegression,
     search: Callable,
     residuals: np.ndarray,
     order: np.ndarray,

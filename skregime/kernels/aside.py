@@ -23,7 +23,9 @@ from skregime.kernels.structural import linear, switching
 _INT, _BOOL, _INTS = types.int64, types.boolean, types.int64[::1]
 _ROW, _TABLE, _CUBE = (types.Array(types.float64, axes, "C") for axes in (1, 2, 3))
 _PROBLEM = types.NamedTuple([_INT, _ROW, _INTS, _INT], optimise.Problem)
-_MODEL = types.NamedTuple([_TABLE, _ROW, _CUBE, _INTS, _INTS, _INT, _INT, _ROW], smooth.Model)
+_MODEL = types.NamedTuple(
+    [_TABLE, _ROW, _CUBE, _INTS, _INTS, _INT, _INT, _ROW], smooth.SmoothRegression
+)
 
 #: Kernels with their signatures, or objectives, in the order in which they are needed.
 PLANS: dict[str, list[tuple[Any, Any]]] = {

@@ -5,14 +5,14 @@ from functools import lru_cache
 import numpy as np
 
 from skregime.kernels.regression.cost import SEPARATE, SQUARES, Cost
-from skregime.regression.problem import Layout, Problem
+from skregime.regression.problem import Layout, SortedRegression
 
 
 def _no_prior(size: int) -> np.ndarray:
     return np.zeros((size, size))
 
 
-def squares_cost(problem: Problem, layout: Layout) -> Cost:
+def squares_cost(problem: SortedRegression, layout: Layout) -> Cost:
     """The sum of squared residuals. Held coefficients leave each regime a target of its own."""
     if problem.held is None:
         return Cost(problem.Z, *layout.blocks, SQUARES, _no_prior(len(problem.Z)))

@@ -13,7 +13,7 @@ from skregime.errors.outliers import GROSS
 from skregime.kernels.regression.moments import solve_regimes
 from skregime.kernels.shared.outliers import may_stand_out
 from skregime.regimes.functions import Switch
-from skregime.regression.problem import Held, Layout, Problem
+from skregime.regression.problem import Held, Layout, SortedRegression
 from skregime.regression.scaling import Scaling
 
 
@@ -172,7 +172,7 @@ def parameter_names(layout: Layout, switch: Switch) -> list[str]:
 
 
 def least_squares(
-    problem: Problem, layout: Layout, W: np.ndarray
+    problem: SortedRegression, layout: Layout, W: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """``solve_regimes`` for what the held coefficients leave of the target."""
     if problem.held is None:
@@ -191,7 +191,7 @@ def least_squares(
 
 
 def solve(
-    problem: Problem,
+    problem: SortedRegression,
     layout: Layout,
     switch: Switch,
     W: np.ndarray,
@@ -239,7 +239,7 @@ def concluded(fit: RegimeFit, held: Held | None) -> RegimeFit:
 
 
 def unstandardise(
-    problem: Problem,
+    problem: SortedRegression,
     layout: Layout,
     switch: Switch,
     beta: np.ndarray,
@@ -267,6 +267,6 @@ def unstandardise(
     )
 
 
-def fit_linear(problem: Problem, layout: Layout, held: Held | None = None) -> RegimeFit:
+def fit_linear(problem: SortedRegression, layout: Layout, held: Held | None = None) -> RegimeFit:
     """The fit with one regime."""
     return solve(problem, layout, Switch(), np.ones((1, len(problem.z))), held)

@@ -13,7 +13,7 @@ from skregime.regimes.functions import Switch
 from skregime.regression.design import solved
 from skregime.regression.fit import least_squares
 from skregime.regression.problem import Held, Layout, Regression, prepare
-from skregime.regression.shrinkage import Lags
+from skregime.regression.shrinkage import Lags, PriorMatrices
 
 #: A search stops on its way once a step gains less than this in log-likelihood,
 LOOSE = 1e-3
@@ -22,13 +22,13 @@ TIGHT = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
-    """What a fit has beyond least squares."""
+class Assumptions:
+    """What a fit has beyond least squares: its errors, its prior and the values that it holds."""
 
     errors: ErrorModel = PLAIN
     strengths: tuple[float, float] = (0.0, 0.0)  # See ``shrinkage.strengths_of``.
     fixed: Mapping[str, float] = field(default_factory=dict)
-    lags: Lags = field(default_factory=Lags)
+    lags: Lags = field(default_factory=Lags)  # The regressors that the prior takes for lags.
 
     @property
     def shrunk(self) -> bool:
@@ -36,6 +36,7 @@ class Request:
 
     @property
     def plain(self) -> bool:
+        """Whether it is least squares."""
         return self.errors.plain and not self.shrunk
 
 
@@ -87,7 +88,7 @@ class Likelihood:
         data: Regression,
         layout: Layout,
         counted: np.ndarray,
-        request: Request,
+        assumptions: Assumptions,
         regimes: list[str],
         held: Held | None = None,
         unit: float = 0.0,
@@ -95,7 +96,7 @@ class Likelihood:
         self.data = data
         self.layout = layout
         self.counted = counted
-        self.request = request
+        self.assumptions = assumptions
         self.problem = problem = prepare(data.select(counted), layout, bool(unit == 0), held)
         k = len(layout.labels)
         lead = int(layout.intercept)
@@ -120,7 +121,7 @@ class Likelihood:
         self.penalty = np.zeros((len(self.held),) * 2)
         self.error_unit = self.unit * np.sqrt(problem.weight_unit)
         self.noise = NoiseLikelihood(
-            request.errors, regimes, data.periods, counted, request.fixed, self.error_unit
+            assumptions.errors, regimes, data.periods, counted, assumptions.fixed, self.error_unit
         )
 
     def _first_unit(self) -> float:
@@ -136,7 +137,7 @@ class Likelihood:
             errors = y - X @ self.first
             before = unit
             unit = max(robust_spread(errors), floor)
-            if not self.request.errors.student or unit > 0.9 * before:
+            if not self.assumptions.errors.student or unit > 0.9 * before:
                 break
             weights = 1 / (4 + (errors / unit) ** 2)
         self.first = self.first / unit
@@ -147,9 +148,9 @@ class Likelihood:
         """What turns the coefficient of each regressor into the units of the data."""
         return self.unit / self.problem.scaling.scale[:-1]
 
-    def scaled(self, precision: np.ndarray) -> np.ndarray:
-        """A precision of coefficients in the units of the data, for these arguments."""
-        return precision * np.outer(self.factors, self.factors)
+    def scaled(self, prior: PriorMatrices) -> PriorMatrices:
+        """A prior of coefficients in the units of the data, for these arguments."""
+        return prior.in_basis(np.diag(self.factors))
 
     def shrink(self, penalty: np.ndarray) -> None:
         """Take a precision for every regime's coefficient on every regressor."""
@@ -196,7 +197,7 @@ class Likelihood:
 
     def identified(self, switch: Switch) -> np.ndarray:
         """Which coefficients the counted rows, or the penalty, say anything about."""
-        if self.layout.n_regimes == 1 or self.request.strengths[1] != 0:
+        if self.layout.n_regimes == 1 or self.assumptions.strengths[1] != 0:
             return np.ones(len(self.held), dtype=bool)
         W = np.ascontiguousarray(switch.weights(self.problem.z).T)
         return least_squares(self.problem, self.layout, W)[1]

@@ -1,54 +1,42 @@
 """How a regime regression is estimated: its search, its errors, its prior and what it holds."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from skregime._checks import listing
-from skregime.errors import PLAIN, ErrorModel
-from skregime.parameters import held_values
+from skregime.parameters import Parameters
 from skregime.regimes.arguments import check_threshold_order
 from skregime.regimes.functions import Switch
+from skregime.regression.bounds import TransitionBounds
 from skregime.regression.fit import RegimeFit, parameter_names
-from skregime.regression.likelihood import Request
+from skregime.regression.likelihood import Assumptions
 from skregime.regression.outliers import without_leverage_points
 from skregime.regression.problem import Held, Layout, Regression
 from skregime.regression.robust import fit_robust
 from skregime.regression.shrinkage import Lags
-from skregime.regression.smooth import MAX_SMOOTHNESS, MIN_SMOOTHNESS, fit_smooth
+from skregime.regression.smooth import MAX_SMOOTHNESS, MIN_SMOOTHNESS
+from skregime.regression.smooth_squares import fit_smooth
 from skregime.regression.threshold import MAX_GRID, fit_threshold
-from skregime.regression.transitions import TransitionBounds
 
 THRESHOLD_NAMES = ("threshold", "lower_threshold", "upper_threshold")
 
 
 @dataclass(frozen=True, eq=False)
-class Method:
+class Method(Assumptions):
     """Together with the rows and a ``Layout``, which are the design, this is a whole model."""
 
     function: str = "sharp"
     trim: float = 0.0
     thresholds: np.ndarray | None = None  # If they are given, and so are no parameters.
-    errors: ErrorModel = PLAIN
-    strengths: tuple[float, float] = (0.0, 0.0)  # See ``shrinkage.strengths_of``.
-    fixed: Mapping[str, float] = field(default_factory=dict)
     max_grid: int | None = MAX_GRID
     max_smoothness: float = MAX_SMOOTHNESS
 
     @property
     def smooth(self) -> bool:
         return self.function != "sharp"
-
-    @property
-    def shrunk(self) -> bool:
-        return self.strengths != (0.0, 0.0)
-
-    @property
-    def plain(self) -> bool:
-        """Whether it is least squares."""
-        return self.errors.plain and not self.shrunk
 
     def check_fixed(self) -> None:
         """Raise if ``fixed`` has values that no data would admit."""
@@ -95,13 +83,11 @@ class Method:
         """What a fit with this layout holds, if anything."""
         if not self.fixed:
             return None
-        names = self.names(layout)
-        values = held_values(self.fixed, names)
+        parameters = Parameters(self.names(layout), self.fixed)
         return Held(
-            tuple(name for name in names if name in self.fixed),
-            values[: layout.n_coefficients],
+            parameters.held_names,
+            parameters.held[: layout.n_coefficients],
             self.held_thresholds(layout.n_regimes),
-            self.fixed.get("smoothness", np.nan) if self.smooth else np.nan,
         )
 
     def rows_needed(self, layout: Layout) -> int:
@@ -109,15 +95,14 @@ class Method:
         needed = layout.rows_needed(self.smooth)
         return max(needed - len(self.fixed), 2) if self.fixed else needed
 
-    def request(self, lags: Lags | None = None) -> Request:
-        """What the likelihood needs. ``lags`` says which regressors the prior takes for lags."""
-        return Request(self.errors, self.strengths, self.fixed, lags or Lags())
+    def with_lags(self, lags: Lags) -> Self:
+        return replace(self, lags=lags)
 
-    def room(self, layout: Layout) -> TransitionBounds:
+    def room(self, n_regimes: int) -> TransitionBounds:
         """The transitions that a fit may take."""
-        thresholds = self.held_thresholds(layout.n_regimes)
+        thresholds = self.held_thresholds(n_regimes)
         estimated = self.thresholds is None
-        if not self.smooth or layout.n_regimes == 1:
+        if not self.smooth or n_regimes == 1:
             return TransitionBounds("sharp", thresholds, estimated, self.trim)
         lowest = self.fixed.get("smoothness", MIN_SMOOTHNESS[self.function])
         highest = self.fixed.get("smoothness", self.max_smoothness)
@@ -127,19 +112,16 @@ class Method:
         """The fit as if the errors were normal and homoskedastic, and there were no prior."""
         held = self.held(layout)
         if self.smooth:
-            return fit_smooth(
-                data, layout, self.trim, self.thresholds, self.function, self.max_smoothness, held
-            )
+            return fit_smooth(data, layout, self.room(layout.n_regimes), held)
         return fit_threshold(data, layout, self.trim, self.thresholds, self.max_grid, held)
 
     def maximum_likelihood(
-        self, data: Regression, layout: Layout, counted: np.ndarray, lags: Lags | None = None
+        self, data: Regression, layout: Layout, counted: np.ndarray
     ) -> RegimeFit:
         """The fit of a single target under the errors and the prior, from the ``counted`` rows."""
-        held = self.held(layout)
+        room = self.room(layout.n_regimes)
         start = partial(self.least_squares, layout=layout)
-        request = self.request(lags)
-        return fit_robust(data, layout, counted, request, self.room(layout), start, held)
+        return fit_robust(data, layout, counted, self, room, start, self.held(layout))
 
     def fit(self, data: Regression, layout: Layout) -> RegimeFit:
         """The fit of a single target. Under Student's errors, leverage points do not count."""

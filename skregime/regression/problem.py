@@ -1,6 +1,5 @@
 """A regime regression as the searches see it: sorted, standardised and checked."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from skregime._checks import check_memory, listing
 from skregime.kernels.regression.moments import standardise
 from skregime.regimes.functions import REGIME_NAMES
-from skregime.regression.scaling import Scaling
+from skregime.regression.scaling import Scaling, check_squares
 from skregime.regression.splits import Candidates, Splits
 
 #: Large samples are handled this many rows at a time, which keeps temporary arrays small.
@@ -48,7 +47,6 @@ class Held(NamedTuple):
     names: tuple[str, ...]
     coefficients: np.ndarray  # As the layout numbers them. Throughout, NaN is to be estimated.
     thresholds: np.ndarray
-    smoothness: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +171,7 @@ def make_layout(
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class SortedRegression:
     """Rows sorted by the transition variable, and where they can be split."""
 
     Z: np.ndarray  # (k + q, n): the standardised regressors and targets, times root weights
@@ -199,7 +197,7 @@ class Problem:
         assert self.held is not None
         return layout.table(np.nan_to_num(self.held)[None])[:, 0] @ self.Z[:-1]
 
-    def mirrored(self, layout: Layout) -> tuple["Problem", Layout]:
+    def mirrored(self, layout: Layout) -> tuple["SortedRegression", Layout]:
         """The same model for the negated transition variable, with the regimes in reverse."""
         held = self.held
         regimes = layout.regime_of
@@ -225,7 +223,7 @@ class Problem:
 
 def prepare(
     data: Regression, layout: Layout, check: bool = True, held: Held | None = None
-) -> Problem:
+) -> SortedRegression:
     """Sort and standardise; with ``check``, refuse collinear regressors."""
     n = len(data.y)
     k = len(layout.labels)
@@ -266,8 +264,7 @@ def prepare(
         unit = unit * float(combined.mean())
         combined = combined / combined.mean()
     centre, scale, independent = standardise(Z, combined, centred)
-    if not all(map(math.isfinite, scale.tolist())):
-        raise ValueError("The data are too large to be squared. Divide them by a power of ten.")
+    check_squares(scale)
     if len(layout.targets) > 1:
         Z[k:] *= scale[k:, None] / scale[k:].max()
         scale[k:] = scale[k:].max()
@@ -281,4 +278,4 @@ def prepare(
     scaling = Scaling(centre, scale)
     if given is not None:
         given = given * scale[layout.column_of] / scale[-1]
-    return Problem(Z, splits, weights, unit, scaling, given)
+    return SortedRegression(Z, splits, weights, unit, scaling, given)

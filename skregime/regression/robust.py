@@ -11,19 +11,15 @@ import numpy as np
 
 from skregime._checks import check_memory, listing
 from skregime._doubts import Doubt
+from skregime.errors.robust import RobustSearch
 from skregime.regimes.functions import Switch
 from skregime.regression import shrinkage
 from skregime.regression.baseline import Baseline
+from skregime.regression.bounds import TransitionBounds
 from skregime.regression.fit import Composition, Profile, RegimeFit, concluded, unstandardise
-from skregime.regression.likelihood import LOOSE, NO_LIMITS, TIGHT, Likelihood, Point, Request
+from skregime.regression.likelihood import LOOSE, NO_LIMITS, TIGHT, Assumptions, Likelihood, Point
 from skregime.regression.problem import Held, Layout, Regression
-from skregime.regression.smooth import transition_doubts
-from skregime.regression.transitions import (
-    TransitionBounds,
-    place_sharp,
-    place_smooth,
-    smooth_limits,
-)
+from skregime.regression.transitions import finish_sharp, finish_smooth, smooth_limits
 
 #: Least squares with the model's own layout, transition and held parameters.
 LeastSquares = Callable[[Regression], RegimeFit]
@@ -33,7 +29,7 @@ def fit_robust(
     data: Regression,
     layout: Layout,
     counted: np.ndarray,
-    request: Request,
+    assumptions: Assumptions,
     room: TransitionBounds,
     least_squares: LeastSquares,
     held: Held | None = None,
@@ -42,42 +38,88 @@ def fit_robust(
     needed = len(data.y) * (11 * layout.n_coefficients + 65)  # The scores, as measured.
     check_memory(f"A fit of {len(data.y):,} rows", needed, "Use fewer rows, lags or columns.")
     regimes = Switch(room.function, room.thresholds).regime_names
-    if taken := set(layout.labels) & set(request.errors.names(regimes)):
+    if taken := set(layout.labels) & set(assumptions.errors.names(regimes)):
         raise ValueError(f"{listing(taken)} names a parameter of the errors. Rename that column.")
     alone = layout.n_regimes == 1 and held is None and not layout.common.any()
-    baseline = Baseline(data, layout, counted, request, TIGHT if alone else LOOSE)
+    baseline = Baseline(data, layout, counted, assumptions, TIGHT if alone else LOOSE)
     if alone:
         return _conclude(baseline.likelihood, baseline.point, room, (baseline.strength, 0.0))
-    model = Likelihood(data, layout, counted, request, regimes, held, baseline.likelihood.unit)
-    working = baseline.working
-    strength = request.strengths[1] * (layout.n_regimes > 1)
-    proposals = [least_squares(working.regression(data)).switch]
-    if layout.n_regimes > 1 and (strength != 0 or request.errors.variance == "regime"):
-        strength, best, _ = baseline.weigh(data.z, room.trials(model.problem, layout))
-        proposals.append(best)
-    strengths = baseline.strength, float(np.nan_to_num(strength))
-    X = model.whitened(working)[0][:, None] * model.X
-    G = X.T @ X / counted.sum() + model.scaled(baseline.E)
-    model.shrink(shrinkage.penalty(G, model.scaled(baseline.D), strengths, layout.n_regimes))
-    model.noise.start = baseline.noise.start
+    model = Likelihood(data, layout, counted, assumptions, regimes, held, baseline.likelihood.unit)
+    search = TransitionSearch(model, baseline, room, least_squares)
+    return _conclude(model, search.run(), room, search.strengths, held, search.profiles)
 
-    def climb(switch: Switch) -> Point:
-        limits = smooth_limits(model, switch, room) if switch.smooth else NO_LIMITS
-        garch = request.errors.garch
+
+class TransitionSearch(RobustSearch[Switch, Point]):
+    """A start is a transition, which least squares proposes on a working regression."""
+
+    def __init__(
+        self,
+        model: Likelihood,
+        baseline: Baseline,
+        room: TransitionBounds,
+        least_squares: LeastSquares,
+    ) -> None:
+        self.model = model
+        self.baseline = baseline
+        self.room = room
+        self.least_squares = least_squares
+        self.working = baseline.working
+        self.profiles: list[Profile] = []
+        self.proposals = [self._proposal()]
+        self.strengths = baseline.strength, self._weigh_regimes()
+        X = model.whitened(self.working)[0][:, None] * model.X
+        information = X.T @ X / model.counted.sum()
+        prior = model.scaled(baseline.prior)
+        model.shrink(prior.precision(information, self.strengths, model.layout.n_regimes))
+        model.noise.start = baseline.noise.start
+
+    def _proposal(self) -> Switch:
+        return self.least_squares(self.working.regression(self.model.data)).switch
+
+    def _weigh_regimes(self) -> float:
+        """The strength of the shrinkage between them.
+
+        Least squares is blind to that and to their variances, so a coarse grid proposes too.
+        """
+        model = self.model
+        assumptions = model.assumptions
+        unseen = assumptions.strengths[1] != 0 or assumptions.errors.variance == "regime"
+        if model.layout.n_regimes == 1 or not unseen:
+            return 0.0
+        candidates = model.problem.candidates(model.layout, self.room.trim)
+        trials = self.room.trials(candidates, model.problem.weights)
+        weighing = self.baseline.weigh(model.data.z, trials)
+        self.proposals.append(trials[weighing.best])
+        return float(weighing.strength)
+
+    def first_starts(self) -> list[Switch]:
+        return self.proposals
+
+    def further_starts(self, best: Point) -> list[Switch]:
+        """The errors of the linear fit hold the regimes too, so its weights were rough.
+
+        One sharp threshold needs no more, since ``finish`` tries all its candidates.
+        """
+        needed = 1 if self.room.smooth else 2
+        if len(self.room.free) < needed or self.strengths[1] != 0:
+            return []
+        self.working = self.model.working(best)
+        again = self._proposal()
+        return [] if _alike(again, best.switch) else [again]
+
+    def descend(self, start: Switch, best: Point | None) -> Point:
+        model = self.model
+        baseline = self.baseline
+        limits = smooth_limits(model, start, self.room) if start.smooth else NO_LIMITS
+        garch = model.assumptions.errors.garch
         near = baseline.likelihood.noise_arguments(baseline.point) if garch else baseline.noise
-        return model.climb(model.start(switch, working, near), switch, limits)
+        return model.climb(model.start(start, self.working, near), start, limits)
 
-    point = min(map(climb, proposals), key=lambda point: point.value)
-    if len(room.free) > 1 - point.switch.smooth and strengths[1] == 0:
-        # The errors of the linear fit hold the regimes too, so its weights were rough.
-        working = model.working(point)
-        again = least_squares(working.regression(data)).switch
-        if not _alike(again, point.switch):
-            point = min(point, climb(again), key=lambda point: point.value)
-    if point.switch.smooth:
-        return _conclude(model, place_smooth(model, point, room), room, strengths, held)
-    point, profiles = place_sharp(model, point, room)
-    return _conclude(model, point, room, strengths, held, profiles)
+    def finish(self, best: Point) -> Point:
+        if best.switch.smooth:
+            return finish_smooth(self.model, best, self.room)
+        best, self.profiles = finish_sharp(self.model, best, self.room)
+        return best
 
 
 def _alike(one: Switch, other: Switch) -> bool:
@@ -152,7 +194,6 @@ def _transition_flags(
     edge = (np.abs(point.x[own] - point.box[:, own]) <= 1e-9).any(axis=0)
     edge &= np.append(np.isnan(room.thresholds), room.smoothness[0] < room.smoothness[1])
     flags = zip([*switch.threshold_names, "smoothness"], edge, strict=True)
-    sharp = switch.smoothness**2 > room.smoothness[0] * room.smoothness[1]
-    needs = problem.estimated(layout) * (model.request.strengths[1] == 0)
-    doubts = transition_doubts(switch, fit.sizes, needs, edge[-1], sharp)
+    needs = problem.estimated(layout) * (model.assumptions.strengths[1] == 0)
+    doubts = room.doubts(switch, fit.sizes, needs, edge[-1])
     return [name for name, flag in flags if flag], doubts

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import helmert
+from scipy.special import logsumexp
 
 from skregime._checks import is_number, is_word
 
@@ -48,46 +49,62 @@ def describe(strengths: Sequence[float]) -> dict[str, str]:
 
 
 class Lags(NamedTuple):
-    """The lags among a regression's columns, which begin at ``first``."""
+    """The lags among a regression's columns: from ``first`` on, all the series at each lag."""
 
     lags: Sequence[int] = ()
     first: int = 0
     differenced: bool = False
+    n_series: int = 1
 
-    def _placed(self, block: np.ndarray, k: int) -> np.ndarray:
-        matrix = np.zeros((k, k))
-        own = slice(self.first, self.first + len(self.lags))
-        matrix[own, own] = block
-        return matrix
+    def _columns(self, series: int) -> np.ndarray:
+        return self.first + series + self.n_series * np.arange(len(self.lags))
 
-    def distant(self, k: int) -> np.ndarray:
+    def distant(self, k: int, equation: int = 0, variances: np.ndarray | None = None) -> np.ndarray:
         """``D``: the change ``j`` periods ago has the precision ``j ** 2`` (Litterman 1986).
 
         An equation in levels is one in its first lag and past changes, whose coefficients are
         minus the sums of the later lags'. So it is shrunk to an AR(1), whatever its persistence.
+        Another series' lag ``j`` has the same precision, in the roots of the errors' ``variances``.
         """
-        root = np.diag(np.array(self.lags, dtype=float))
-        if not self.differenced:
-            root = ((root - np.eye(len(root))) @ np.triu(np.ones(root.shape)))[1:]
-        return self._placed(root.T @ root, k)
+        matrix = np.zeros((k, k))
+        for series in range(self.n_series):
+            root = np.diag(np.array(self.lags, dtype=float))
+            if series == equation and not self.differenced:
+                root = ((root - np.eye(len(root))) @ np.triu(np.ones(root.shape)))[1:]
+            ratio = 1.0 if variances is None else variances[series] / variances[equation]
+            columns = self._columns(series)
+            matrix[columns[:, None], columns] = ratio * (root.T @ root)
+        return matrix
 
-    def persistent(self, coefficients: np.ndarray, n: int) -> np.ndarray:
-        """``E``, given a linear fit's coefficients on ``n`` rows.
+    def persistent(self, coefficients: np.ndarray, n: int, equation: int = 0) -> np.ndarray:
+        """``E``, given that equation's coefficients in a linear fit on ``n`` rows.
 
-        The regimes' sums of lag coefficients may differ only as far as the linear one lies below
-        one. Otherwise a trending series would often get a regime that explodes.
+        The regimes' sums of own lag coefficients may differ only as far as the linear one lies
+        below one. Otherwise a trending series would often get a regime that explodes.
         """
-        total = coefficients[self.first :][: len(self.lags)].sum()
-        count = len(self.lags)
-        weight = _SAME_PERSISTENCE * (max(total, 0.0) / max(1 - total, 1 / n)) ** 2
-        return self._placed(np.full((count, count), weight), len(coefficients))
+        own = self._columns(equation)
+        total = coefficients[own].sum()
+        matrix = np.zeros((len(coefficients),) * 2)
+        matrix[own[:, None], own] = _SAME_PERSISTENCE * (max(total, 0) / max(1 - total, 1 / n)) ** 2
+        return matrix
 
 
-def penalty(G: np.ndarray, D: np.ndarray, strengths: Sequence[float], n_regimes: int) -> np.ndarray:
-    """The prior's precision for all regimes' coefficients, in turn. ``G`` includes ``E``."""
-    lags, regimes = strengths
-    same = np.eye(n_regimes)
-    return np.kron(same * lags / n_regimes, D) + np.kron((same - 1 / n_regimes) * regimes, G + D)
+class PriorMatrices(NamedTuple):
+    """For one regime's coefficients. Every family builds them from ``Lags``."""
+
+    D: np.ndarray
+    E: np.ndarray
+
+    def in_basis(self, basis: np.ndarray) -> "PriorMatrices":
+        """For the arguments ``x`` of a search, where the coefficients are ``basis @ x``."""
+        return PriorMatrices(basis.T @ self.D @ basis, basis.T @ self.E @ basis)
+
+    def precision(self, G: np.ndarray, strengths: Sequence[float], n_regimes: int) -> np.ndarray:
+        """The prior's, for all regimes' coefficients in turn."""
+        lags, regimes = strengths
+        same = np.eye(n_regimes)
+        between = np.kron((same - 1 / n_regimes) * regimes, G + self.E + self.D)
+        return np.kron(same * lags / n_regimes, self.D) + between
 
 
 def expected_strength(strengths: np.ndarray, evidence: np.ndarray) -> float:
@@ -120,6 +137,12 @@ def lag_strength(information: np.ndarray, moments: np.ndarray, D: np.ndarray) ->
     return expected_strength(LAG_STRENGTHS, terms.sum(axis=1) / 2)
 
 
+class Weighing(NamedTuple):
+    strength: float  # Between the regimes.
+    best: int  # The transition that fits best at that strength.
+    log_factor: float  # Of Bayes, for regimes.
+
+
 class RegimeEvidence:
     """Bayes factors for regimes against the linear regression, in its normal approximation.
 
@@ -132,18 +155,35 @@ class RegimeEvidence:
         self,
         X: np.ndarray,
         residuals: np.ndarray,
-        D: np.ndarray,
-        E: np.ndarray,
+        prior: PriorMatrices,
         strength: float,
         switching: np.ndarray,
     ) -> None:
+        D, E = prior
         information = X.T @ X
         own = np.ix_(switching, switching)
         self.linear = X @ whitener(information + strength * D)
         self.residuals = residuals
         self.switching = X[:, switching] @ whitener((information / len(X) + D + E)[own])
 
-    def __call__(self, weights: np.ndarray, strengths: np.ndarray) -> np.ndarray:
+    def weigh(
+        self, trials: list[np.ndarray], given: float, bonuses: np.ndarray | float = 0.0
+    ) -> Weighing:
+        """Over the regime weights of some transitions, at a strength that is ``given`` or NaN.
+
+        The evidence is averaged over them. The best one alone would show regimes in any noise,
+        because it was chosen to. ``bonuses`` are what each gains in other parameters.
+        """
+        strengths = REGIME_STRENGTHS if np.isnan(given) else np.array([given])
+        table = np.array([self._evidence(weights, strengths) for weights in trials])
+        gains, evidence = (table + np.reshape(bonuses, (-1, 1, 1))).swapaxes(0, 1)
+        factors = logsumexp(evidence, axis=0) - np.log(len(trials))
+        strength = expected_strength(strengths, factors) if np.isnan(given) else given
+        nearest = np.abs(np.log((strengths + 1e-9) / (strength + 1e-9))).argmin()
+        log_factor = float(logsumexp(factors) - np.log(len(factors)))
+        return Weighing(strength, int(gains[:, nearest].argmax()), log_factor)
+
+    def _evidence(self, weights: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """Two rows over the ``strengths``: what the best differences gain, and the log factor."""
         contrasts = weights @ helmert(weights.shape[1]).T
         added = (contrasts[:, :, None] * self.switching[:, None]).reshape(len(weights), -1)

@@ -8,12 +8,12 @@ from skregime.regimes.functions import Switch
 from skregime.regression import partition
 from skregime.regression.cost import squares_cost
 from skregime.regression.fit import Profile, RegimeFit, fit_linear, solve
-from skregime.regression.problem import Held, Layout, Problem, Regression, prepare
+from skregime.regression.problem import Held, Layout, Regression, SortedRegression, prepare
 
 MAX_GRID = 1000
 
 
-def indicators(problem: Problem, cuts: np.ndarray) -> np.ndarray:
+def indicators(problem: SortedRegression, cuts: np.ndarray) -> np.ndarray:
     """The regime weights ``(R, n)`` of sorted rows that change regime at ``cuts``."""
     W = np.zeros((len(cuts) + 1, len(problem.z)))
     for regime, (first, stop) in enumerate(pairwise([0, *cuts.tolist(), None])):
@@ -59,7 +59,7 @@ def fit_threshold(
 
 
 def _profiles(
-    problem: Problem, curves: dict[int, partition.Curve], thresholds: np.ndarray
+    problem: SortedRegression, curves: dict[int, partition.Curve], thresholds: np.ndarray
 ) -> list[Profile]:
     """In the units of the data. A held threshold has itself as its only candidate."""
     unit = problem.scaling.scale[-1] ** 2 * problem.weight_unit

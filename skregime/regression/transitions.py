@@ -1,7 +1,6 @@
-"""Where the transition of a regression with any error distribution may lie, and its best place."""
+"""The best transition of a single target under any error distribution, from a good one."""
 
 from collections.abc import Callable
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,64 +8,10 @@ import numpy as np
 from skregime.errors import scores
 from skregime.kernels.regression.splits import step_gains
 from skregime.regimes.functions import Switch
+from skregime.regression.bounds import TransitionBounds
 from skregime.regression.fit import Profile
 from skregime.regression.likelihood import NO_LIMITS, TIGHT, Likelihood, Point
-from skregime.regression.problem import Layout, Problem
 from skregime.regression.refinement import refine
-
-_TRIAL_SMOOTHNESS = {"logistic": (2, 6, 20), "probit": (1.2, 3.6, 12), "exponential": (0.3, 2)}
-
-
-class TransitionBounds(NamedTuple):
-    """The transitions that a fit may take."""
-
-    function: str
-    thresholds: np.ndarray  # NaN where they are to be estimated.
-    estimated: bool  # Whether they are parameters at all, held or not.
-    trim: float
-    smoothness: tuple[float, float] = (np.inf, np.inf)  # Its lowest and its highest value.
-
-    @property
-    def free(self) -> np.ndarray:
-        return np.flatnonzero(np.isnan(self.thresholds))
-
-    def trials(self, problem: Problem, layout: Layout) -> list[Switch]:
-        """A coarse grid over them."""
-        smooth = self.function != "sharp"
-        grid = self.thresholds[None]
-        splits = problem.splits
-        candidates = problem.candidates(layout, self.trim)
-
-        def some(count: int, most: int) -> np.ndarray:
-            """The same from either end."""
-            half = ((np.arange((most + 1) // 2) + 0.5) * count / most).astype(np.int64)
-            return np.union1d(half, count - 1 - half)
-
-        if len(self.free) == 2:
-            places, partners = candidates.pairs()
-            kept = some(len(places), 7)
-            pairs = [places[[a, b]] for a in kept for b in kept if places[b] >= partners[a]]
-            grid = np.array(
-                [splits.values(pair) for pair in pairs or [np.array([places[0], partners[0]])]]
-            )
-        elif len(self.free):
-            if layout.n_regimes == 2:
-                places = candidates.single()
-            else:
-                places = candidates.beside_held(self.thresholds)[2]
-            places = places[some(len(places), 6 if smooth else 12)]
-            values = splits.values(places)
-            values = (values + splits.values(places + 1)) / 2 if smooth else values
-            grid = np.where(np.isnan(grid), values[:, None], grid)
-        if not smooth:
-            return [Switch("sharp", row, self.estimated, splits.tolerance) for row in grid]
-        slopes = np.unique(np.clip(_TRIAL_SMOOTHNESS[self.function], *self.smoothness))
-        mean = np.average(problem.z, weights=problem.weights)
-        scale = float(np.sqrt(np.average((problem.z - mean) ** 2, weights=problem.weights)))
-        return [
-            Switch(self.function, row, self.estimated, 0.0, float(slope), scale)
-            for row, slope in product(grid, slopes)
-        ]
 
 
 def _approximate(
@@ -143,7 +88,7 @@ class _SharpCost(NamedTuple):
         return lambda switch: model.climb(model.start(switch, working, noise), switch, NO_LIMITS)
 
 
-def place_sharp(
+def finish_sharp(
     model: Likelihood, point: Point, room: TransitionBounds
 ) -> tuple[Point, list[Profile]]:
     """Move each free threshold to its best split; the final fit, and their likelihood ratios."""
@@ -180,7 +125,7 @@ def smooth_limits(model: Likelihood, switch: Switch, room: TransitionBounds) -> 
     return np.column_stack([limits / switch.scale, np.log(room.smoothness)])
 
 
-def place_smooth(model: Likelihood, point: Point, room: TransitionBounds) -> Point:
+def finish_smooth(model: Likelihood, point: Point, room: TransitionBounds) -> Point:
     """The final fit from a loose one."""
     at = len(point.x) - len(model.noise.names) - 1
     for _ in range(8):

@@ -10,8 +10,8 @@ from scipy.special import expit
 from statsmodels.tsa.tsatools import lagmat
 
 from skregime.regression.design import lag_design, lag_labels
+from skregime.regression.method import Method
 from skregime.regression.problem import Layout, Regression
-from skregime.regression.smooth import fit_smooth
 from skregime.regression.threshold import fit_threshold
 
 
@@ -62,7 +62,7 @@ def test_the_threshold_is_the_best_for_all_targets_together(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_smooth_search_finds_scipys_best(seed):
     data = simulated(seed, 200)
-    fit = fit_smooth(data, THREE, 0.1)
+    fit = Method(function="logistic", trim=0.1).least_squares(data, THREE)
 
     def loss(theta):
         return least_squares(data, expit(np.exp(theta[0]) * (data.z - theta[1])))[0]

@@ -54,13 +54,18 @@ def _orthonormalise(rows: np.ndarray, count: int) -> None:
 @lean_helper
 def _gain(low: np.ndarray, high: np.ndarray) -> float:
     """What two regressors explain. Each has its products with itself, the target and the lags."""
-    first, second, cross = low[0], high[0], 0.0
+    first = low[0]
+    second = high[0]
+    cross = 0.0
     for j in range(2, len(low)):
-        first, second = first - low[j] ** 2, second - high[j] ** 2
+        first = first - low[j] ** 2
+        second = second - high[j] ** 2
         cross -= low[j] * high[j]
-    gain, left = 0.0, high[1]
+    gain = 0.0
+    left = high[1]
     if first > 1e-10 * low[0] > 0:
-        gain, second = low[1] ** 2 / first, second - cross * cross / first
+        gain = low[1] ** 2 / first
+        second = second - cross * cross / first
         left -= cross / first * low[1]
     return gain + left * left / second if second > 1e-10 * high[0] > 0 else gain
 
@@ -81,11 +86,18 @@ def adjustment_statistics(design: Design, errors: np.ndarray, A: np.ndarray) -> 
     The residual is what the deterministic terms and the other series leave of the last. The
     statistic is a t ratio for ``CUBIC``, and otherwise F for both slopes being zero.
     """
-    (draws, k, n), (seen, terms, rows, lags, kind, given, least) = errors.shape, design
-    count, out = len(rows), np.zeros((draws, 3))
-    y, work, x, z = np.zeros((k, n)), np.zeros((lags + 1, count)), np.zeros(count), np.zeros(count)
+    draws, k, n = errors.shape
+    seen, terms, rows, lags, kind, given, least = design
+    count = len(rows)
+    out = np.zeros((draws, 3))
+    y = np.zeros((k, n))
+    work = np.zeros((lags + 1, count))
+    x = np.zeros(count)
+    z = np.zeros(count)
     sums = np.zeros((3, lags + 2))
-    low, high, whole = sums[0], sums[1], sums[2]
+    low = sums[0]
+    high = sums[1]
+    whole = sums[2]
     for draw in range(draws):
         checkpoint()
         for t in range(n):
@@ -117,13 +129,16 @@ def adjustment_statistics(design: Design, errors: np.ndarray, A: np.ndarray) -> 
                 (total - explained**2) / (count - lags - 1)
             )
             continue
-        unit, best, place = math.sqrt(_dot(z, z) / count), -1.0, given
+        unit = math.sqrt(_dot(z, z) / count)
+        best = -1.0
+        place = given
         for j in range(lags + 2):
             low[j] = high[j] = whole[j] = 0.0
         for row in range(count):
             _add(whole, x[row], work, row)
             z[row] = -abs(z[row]) / unit if kind == BAND else z[row] / unit
-        linear, searched = _gain(whole, high), math.isnan(given)
+        linear = _gain(whole, high)
+        searched = math.isnan(given)
         order = z.argsort() if searched else rows
         for position in range(count):
             row = order[position] if searched else position
@@ -139,6 +154,7 @@ def adjustment_statistics(design: Design, errors: np.ndarray, A: np.ndarray) -> 
                     place = max(-after, 0.0) if kind == BAND else z[row]
                 best = max(best, gain)
         variance = (total - best) / (count - lags - 2) if best >= 0 else np.nan
-        out[draw, STATISTIC], out[draw, SYMMETRY] = best / 2 / variance, (best - linear) / variance
+        out[draw, STATISTIC] = best / 2 / variance
+        out[draw, SYMMETRY] = (best - linear) / variance
         out[draw, THRESHOLD] = place
     return out

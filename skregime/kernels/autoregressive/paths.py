@@ -32,10 +32,13 @@ def extend_paths(
     The noise is scaled by the regimes' ``variances``, unless that is empty.
     Returns the means and the regimes' weights.
     """
-    (H, P), R = noise.shape, len(slopes)
+    H, P = noise.shape
+    R = len(slopes)
     kind, delay, window = variable
-    mean, weights = np.zeros((H, P)), np.empty((H, R, P))
-    z, part = np.empty(P), np.empty(P)
+    mean = np.zeros((H, P))
+    weights = np.empty((H, R, P))
+    z = np.empty(P)
+    part = np.empty(P)
     for h in range(H):
         t = len(y) - H + h
         for p in range(P):
@@ -49,7 +52,8 @@ def extend_paths(
             else:
                 last = low = high = y[t - delay, p]
                 for s in range(t - delay - window, t - delay):
-                    low, high = np.minimum(low, y[s, p]), np.maximum(high, y[s, p])
+                    low = np.minimum(low, y[s, p])
+                    high = np.maximum(high, y[s, p])
                 z[p] = (last - low) + (last - high)
         for r in range(1, R):
             for p in range(P):
@@ -59,7 +63,8 @@ def extend_paths(
             for p in range(P):
                 part[p] = exogenous[h, r]
             for j in range(len(lags)):
-                slope, s = slopes[r, j], t - lags[j]
+                slope = slopes[r, j]
+                s = t - lags[j]
                 for p in range(P):
                     part[p] += slope * (y[s, p] - y[s - 1, p] if differenced else y[s, p])
             for p in range(P):

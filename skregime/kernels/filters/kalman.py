@@ -7,7 +7,7 @@ A matrix that does not change has a first axis of length one. The elements of ``
 at a time (Koopman and Durbin 2000), so any of them may be missing. The state's covariance is
 ``P + kappa * Pinf`` with ``kappa`` infinite, until as many observations as there are diffuse
 states have used ``Pinf`` up. With an ``Adaptation``, the first series must load fully on the first
-state.
+state, and a GARCH's news is the mean over the series that are observed.
 
 One element with the loadings ``z``, the variance ``h`` and the error ``v = y - z'a`` updates
 
@@ -150,7 +150,8 @@ def run_filter(
         tt = min(t, len(T) - 1)
         if n_diffuse:
             settled = t + 1
-        news = 1.0
+        news = 0.0
+        n_news = 0
         for s in range(k):
             for i in range(m):
                 z[i] = Z[tz, s, i]
@@ -185,7 +186,8 @@ def run_filter(
 
             # The robust update: the GARCH's news, and extra variance for a large error.
             if adaptive and not finf and not (t < len(excluded) and excluded[t]):
-                news = min(scale_score(v * v / f, 1.0 / df), CAP)
+                news += min(scale_score(v * v / f, 1.0 / df), CAP)
+                n_news += 1
             if df < np.inf and not finf:
                 size = v * v / (f * (1.0 - 2.0 / df))
                 # Only the first series can shift the level, or have a run of outliers.
@@ -217,7 +219,7 @@ def run_filter(
         for i in range(m):
             a[i] = M[i]
         if alpha > 0.0:
-            factor = next_factor(factor, news, alpha, beta)
+            factor = next_factor(factor, news / n_news if n_news else 1.0, alpha, beta)
         if not steady:
             propagate(P, T, tt, spare)
             for i in range(m):

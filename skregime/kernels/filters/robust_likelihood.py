@@ -13,10 +13,31 @@ import math
 
 from skregime.kernels.filters.robust_update import extra_variances, next_factor
 from skregime.kernels.shared.jit import helper, inline
-from skregime.kernels.shared.lane_math import Lanes, log, minimum
+from skregime.kernels.shared.lane_math import Lanes, Pointer, exp, log, minimum
 from skregime.kernels.shared.lanes import broadcast
 from skregime.kernels.shared.student import log_constant, log_kernel, scale_score, tail
 from skregime.kernels.shared.variances import CAP
+
+
+@inline
+def distribution_at(x: Pointer, garch: int, student: int, plain_beta: int) -> tuple:
+    """From the arguments of the errors: alpha and beta's under a GARCH, then ``1 / df``.
+
+    Unless ``plain_beta``, ``beta = (1 - alpha) (1 - exp(-x))``.
+    """
+    alpha = beta = inverse_df = broadcast(0.0)
+    if garch:
+        alpha = x[0]
+        beta = x[1] if plain_beta else (1.0 - alpha) * (1.0 - exp(-x[1]))
+    if student:
+        inverse_df = x[2 * garch]
+    return inverse_df, inverse_df / (1.0 - 2.0 * inverse_df), alpha, beta
+
+
+@inline
+def with_state(tally: tuple, factor: Lanes, run: Lanes) -> tuple:
+    _, _, variances, tails, value = tally
+    return factor, run, variances, tails, value
 
 
 @inline

@@ -27,7 +27,7 @@ _Z, _HIGH, _LOW, _HIGH_GAP, _LOW_GAP, _ERROR = range(6)
 TRACED = 6
 
 
-class Problem(NamedTuple):
+class ForecastProblem(NamedTuple):
     """A least-squares problem, in units in which z and the errors have about unit variance."""
 
     x: np.ndarray  # (n, k)
@@ -82,19 +82,27 @@ def _depth(regime: int, z: Lanes, upper: Lanes, lower: Lanes) -> Lanes:
 
 
 @inline
-def _lack_of_depth(regime: int, upper: Lanes, lower: Lanes, problem: Problem, work: Work) -> None:
+def _lack_of_depth(
+    regime: int, upper: Lanes, lower: Lanes, problem: ForecastProblem, work: Work
+) -> None:
     """Record how far the regime's ``least``-th deepest forecast is from ``MARGIN`` inside it."""
-    n, scale, trace = len(problem.y), problem.scale, work.trace
+    n = len(problem.y)
+    scale = problem.scale
+    trace = work.trace
     lacking = broadcast(problem.least)
     for t in range(n):
         if problem.weight[t] > 0.0:
             depth = _depth(regime, trace[t * TRACED + _Z], upper * scale[t], lower * scale[t])
             lacking -= if_less(depth, MARGIN, 0.0, 1.0)
-    ceiling, row, found = broadcast(MARGIN), broadcast(-1.0), broadcast(0.0)
+    ceiling = broadcast(MARGIN)
+    row = broadcast(-1.0)
+    found = broadcast(0.0)
     for _ in range(_SOUGHT):
         if not any_less(found, lacking):
             break
-        nearest, where, ties = broadcast(-1e6), broadcast(-1.0), broadcast(0.0)
+        nearest = broadcast(-1e6)
+        where = broadcast(-1.0)
+        ties = broadcast(0.0)
         for t in range(n):
             if problem.weight[t] > 0.0:
                 depth = _depth(regime, trace[t * TRACED + _Z], upper * scale[t], lower * scale[t])
@@ -111,16 +119,25 @@ def _lack_of_depth(regime: int, upper: Lanes, lower: Lanes, problem: Problem, wo
 
 
 @inline
-def sum_of_squares(theta: Pointer, problem: Problem, stiffness: float, work: Work) -> Lanes:
+def sum_of_squares(theta: Pointer, problem: ForecastProblem, stiffness: float, work: Work) -> Lanes:
     """The penalised sum of squares. It leaves in ``work`` what ``normal_equations`` needs."""
-    x, scale, three, gain = problem.x, problem.scale, problem.three, problem.gain
+    x = problem.x
+    scale = problem.scale
+    three = problem.three
+    gain = problem.gain
     n, k = x.shape
     gamma_high, upper, gamma_low, lower = _transitions(theta, k, three)
     zero = broadcast(0.0)
-    high, low = broadcast(0.0 if three else 0.5), zero
-    total, all_high, all_low, count = zero, zero, zero, 0.0
+    high = broadcast(0.0 if three else 0.5)
+    low = zero
+    total = zero
+    all_high = zero
+    all_low = zero
+    count = 0.0
     for t in range(n):
-        base, high_gap, low_gap = zero, zero, zero
+        base = zero
+        high_gap = zero
+        low_gap = zero
         for j in range(k):
             base += theta[j] * x[t, j]
             high_gap += theta[k + j] * x[t, j]
@@ -138,13 +155,16 @@ def sum_of_squares(theta: Pointer, problem: Problem, stiffness: float, work: Wor
         row[_Z], row[_HIGH], row[_LOW] = z, high, low
         row[_HIGH_GAP], row[_LOW_GAP], row[_ERROR] = high_gap, low_gap, error
         if problem.weight[t] > 0.0:
-            all_high, all_low, count = all_high + high, all_low + low, count + 1.0
+            all_high = all_high + high
+            all_low = all_low + low
+            count = count + 1.0
     all_low = all_low if three else count - all_high
     for regime in range(3 if three else 2):
         held = all_high if regime == 0 else all_low if regime == 1 else count - all_high - all_low
         work.short[regime] = maximum(problem.share + MARGIN - held / count, zero)
         _lack_of_depth(regime, upper, lower, problem, work)
-        weight, depth = work.short[regime], work.short[3 + regime]
+        weight = work.short[regime]
+        depth = work.short[3 + regime]
         total += stiffness * stiffness * (weight * weight + depth * depth)
     for i in range(len(problem.prior)):
         for j in range(len(problem.prior)):
@@ -157,23 +177,40 @@ def _accumulate(rows: Pointer, count: int, width: int, normal: Pointer) -> None:
     """Add the rows' cross products to the upper triangle, in tiles that fit the registers."""
     for i in range(0, width, 2):
         for j in range(i - i % 4, width, 4):
-            first, second = advance(normal, i * width + j), advance(normal, (i + 1) * width + j)
-            a0, a1, a2, a3 = first[0], first[1], first[2], first[3]
-            b0, b1, b2, b3 = second[0], second[1], second[2], second[3]
+            first = advance(normal, i * width + j)
+            second = advance(normal, (i + 1) * width + j)
+            a0 = first[0]
+            a1 = first[1]
+            a2 = first[2]
+            a3 = first[3]
+            b0 = second[0]
+            b1 = second[1]
+            b2 = second[2]
+            b3 = second[3]
             for t in range(count):
-                a, b, c = rows[t * width + i], rows[t * width + i + 1], advance(rows, t * width + j)
-                a0, a1, a2, a3 = a0 + a * c[0], a1 + a * c[1], a2 + a * c[2], a3 + a * c[3]
-                b0, b1, b2, b3 = b0 + b * c[0], b1 + b * c[1], b2 + b * c[2], b3 + b * c[3]
+                a = rows[t * width + i]
+                b = rows[t * width + i + 1]
+                c = advance(rows, t * width + j)
+                a0 = a0 + a * c[0]
+                a1 = a1 + a * c[1]
+                a2 = a2 + a * c[2]
+                a3 = a3 + a * c[3]
+                b0 = b0 + b * c[0]
+                b1 = b1 + b * c[1]
+                b2 = b2 + b * c[2]
+                b3 = b3 + b * c[3]
             first[0], first[1], first[2], first[3] = a0, a1, a2, a3
             second[0], second[1], second[2], second[3] = b0, b1, b2, b3
 
 
 @inline
 def _depth_row(
-    regime: int, t: int, upper: Lanes, lower: Lanes, problem: Problem, work: Work
+    regime: int, t: int, upper: Lanes, lower: Lanes, problem: ForecastProblem, work: Work
 ) -> None:
     """In the lanes where period ``t`` sets the regime's depth, note that depth's derivatives."""
-    k, scale, three = problem.x.shape[1], problem.scale[t], problem.three
+    k = problem.x.shape[1]
+    scale = problem.scale[t]
+    three = problem.three
     at = 3 * k if three else 2 * k
     here = if_less(absolute(work.short[6 + regime] - t), 0.5, work.short[9 + regime], 0.0)
     on_upper = broadcast(1.0 if regime == 0 or not three else 0.0)
@@ -190,15 +227,24 @@ def _depth_row(
 
 
 @inline
-def normal_equations(theta: Pointer, problem: Problem, stiffness: float, work: Work) -> None:
+def normal_equations(
+    theta: Pointer, problem: ForecastProblem, stiffness: float, work: Work
+) -> None:
     """Fill ``work.normal`` with the cross products of the Jacobian and, last, the residuals.
 
     The recursion is that of ``recursion.differentiate``.
     """
-    x, scale, three, gain = problem.x, problem.scale, problem.three, problem.gain
-    (n, k), width, dz, penalty = x.shape, work.width, work.signal, work.penalty
+    x = problem.x
+    scale = problem.scale
+    three = problem.three
+    gain = problem.gain
+    n, k = x.shape
+    width = work.width
+    dz = work.signal
+    penalty = work.penalty
     regimes = 3 if three else 2
-    at, size = regimes * k, regimes * (k + 2) - 2
+    at = regimes * k
+    size = regimes * (k + 2) - 2
     gamma_high, upper, gamma_low, lower = _transitions(theta, k, three)
     zero = broadcast(0.0)
     for j in range(width * width):
@@ -208,22 +254,38 @@ def normal_equations(theta: Pointer, problem: Problem, stiffness: float, work: W
     for j in range(size):
         dz[j] = zero
     light = any_less(0.0, work.short[0] + work.short[1] + work.short[regimes - 1])
-    old_high, old_low, count = broadcast(0.0 if three else 0.5), zero, 0.0
-    high_z, high_g, high_k, low_z, low_g, low_k = zero, zero, zero, zero, zero, zero
+    old_high = broadcast(0.0 if three else 0.5)
+    old_low = zero
+    count = 0.0
+    high_z = zero
+    high_g = zero
+    high_k = zero
+    low_z = zero
+    low_g = zero
+    low_k = zero
     for t in range(n):
-        traced, row = advance(work.trace, t * TRACED), advance(work.block, t % CHUNK * width)
-        z, high, low, w = traced[_Z], traced[_HIGH], traced[_LOW], work.weight[t]
-        up, down = gain * traced[_HIGH_GAP], gain * traced[_LOW_GAP]
+        traced = advance(work.trace, t * TRACED)
+        row = advance(work.block, t % CHUNK * width)
+        z = traced[_Z]
+        high = traced[_HIGH]
+        low = traced[_LOW]
+        w = work.weight[t]
+        up = gain * traced[_HIGH_GAP]
+        down = gain * traced[_LOW_GAP]
         carry = up * high_z + down * low_z
         dz[at], dz[at + 1] = carry * dz[at] + up * high_g, carry * dz[at + 1] + up * high_k
         if three:
             dz[at + 2] = carry * dz[at + 2] + down * low_g
             dz[at + 3] = carry * dz[at + 3] + down * low_k
 
-        high_z, low_z = gamma_high * high * (1.0 - high), gamma_low * low * (low - 1.0)
-        high_g, high_k = high_z * (z - upper * scale[t]), -high_z * scale[t]
-        low_g, low_k = low_z * (z - lower * scale[t]), -low_z * scale[t]
-        up, down = w * traced[_HIGH_GAP], w * traced[_LOW_GAP]
+        high_z = gamma_high * high * (1.0 - high)
+        low_z = gamma_low * low * (low - 1.0)
+        high_g = high_z * (z - upper * scale[t])
+        high_k = -high_z * scale[t]
+        low_g = low_z * (z - lower * scale[t])
+        low_k = -low_z * scale[t]
+        up = w * traced[_HIGH_GAP]
+        down = w * traced[_LOW_GAP]
         reaction = up * high_z + down * low_z
         row[at], row[at + 1] = reaction * dz[at] + up * high_g, reaction * dz[at + 1] + up * high_k
         if three:
@@ -236,7 +298,8 @@ def normal_equations(theta: Pointer, problem: Problem, stiffness: float, work: W
                 value = carry * dz[part * k + j] + before * x[t, j]
                 dz[part * k + j], row[part * k + j] = value, reaction * value + now * x[t, j]
         row[size] = traced[_ERROR]
-        old_high, old_low = high, low
+        old_high = high
+        old_low = low
         if t % CHUNK == CHUNK - 1 or t == n - 1:
             _accumulate(work.block, t % CHUNK + 1, width, work.normal)
 

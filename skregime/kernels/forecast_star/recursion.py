@@ -55,9 +55,11 @@ def evaluate(
 ) -> np.ndarray:
     """Run the recursion over the rows of ``x``, and return its trace, ``(6, n)``."""
     n, k = x.shape
-    three, trace = len(theta) == 3 * k + 4, np.empty((6, n))
+    three = len(theta) == 3 * k + 4
+    trace = np.empty((6, n))
     gamma_high, upper, gamma_low, lower = _transitions(theta, k)
-    high, low = (0.0 if three else 0.5), 0.0
+    high = 0.0 if three else 0.5
+    low = 0.0
     for t in range(n):
         base, high_gap, low_gap = _parts(theta, x[t])
         z = offset[t] + gain * (base + high_gap * high + low_gap * low)
@@ -83,13 +85,19 @@ def differentiate(
     three = len(theta) == 3 * k + 4
     at = 3 * k if three else 2 * k
     gamma_high, upper, gamma_low, lower = _transitions(theta, k)
-    dz, jacobian = np.zeros(len(theta)), np.empty((n, len(theta)))
-    old_high, old_low = (0.0 if three else 0.5), 0.0
+    dz = np.zeros(len(theta))
+    jacobian = np.empty((n, len(theta)))
+    old_high = 0.0 if three else 0.5
+    old_low = 0.0
     # Derivatives of the two transitions with respect to z, log smoothness and threshold.
     high_z = high_g = high_k = low_z = low_g = low_k = 0.0
     for t in range(n):
-        z, high, low, row = trace[SIGNAL, t], trace[HIGH, t], trace[LOW, t], jacobian[t]
-        up, down = trace[HIGH_GAP, t], trace[LOW_GAP, t]
+        z = trace[SIGNAL, t]
+        high = trace[HIGH, t]
+        low = trace[LOW, t]
+        row = jacobian[t]
+        up = trace[HIGH_GAP, t]
+        down = trace[LOW_GAP, t]
         carry = gain * (up * high_z + down * low_z)
         dz[at] = carry * dz[at] + gain * up * high_g
         dz[at + 1] = carry * dz[at + 1] + gain * up * high_k
@@ -97,9 +105,12 @@ def differentiate(
             dz[at + 2] = carry * dz[at + 2] + gain * down * low_g
             dz[at + 3] = carry * dz[at + 3] + gain * down * low_k
 
-        high_z, low_z = gamma_high * high * (1.0 - high), -gamma_low * low * (1.0 - low)
-        high_g, high_k = high_z * (z - upper * scale[t]), -high_z * scale[t]
-        low_g, low_k = low_z * (z - lower * scale[t]), -low_z * scale[t]
+        high_z = gamma_high * high * (1.0 - high)
+        low_z = -gamma_low * low * (1.0 - low)
+        high_g = high_z * (z - upper * scale[t])
+        high_k = -high_z * scale[t]
+        low_g = low_z * (z - lower * scale[t])
+        low_k = -low_z * scale[t]
         reaction = up * high_z + down * low_z
         row[at], row[at + 1] = reaction * dz[at] + up * high_g, reaction * dz[at + 1] + up * high_k
         if three:
@@ -111,7 +122,8 @@ def differentiate(
             for j in range(k):
                 dz[part * k + j] = carry * dz[part * k + j] + before * x[t, j]
                 row[part * k + j] = reaction * dz[part * k + j] + now * x[t, j]
-        old_high, old_low = high, low
+        old_high = high
+        old_low = low
     return jacobian
 
 
@@ -136,11 +148,14 @@ def simulate(
     The regimes' ``variances``, from the lowest, scale the shocks, unless that is empty. The result
     is ``(5, H, P)``: the values, their means, the forecasts and the high and low transitions.
     """
-    (horizon, n_paths), k, memory = shocks.shape, x.shape[1], len(history)
+    horizon, n_paths = shocks.shape
+    k = x.shape[1]
+    memory = len(history)
     three = len(theta) == 3 * k + 4
     gamma_high, upper, gamma_low, lower = _transitions(theta, k)
     added, scale, effect = periods
-    out, row = np.empty((5, horizon, n_paths)), np.empty(k)
+    out = np.empty((5, horizon, n_paths))
+    row = np.empty(k)
     for h in range(horizon):
         for j in range(k):
             row[j] = x[h, j]

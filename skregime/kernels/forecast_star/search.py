@@ -5,7 +5,7 @@ import numpy as np
 from skregime.kernels.forecast_star.objective import (
     CHUNK,
     TRACED,
-    Problem,
+    ForecastProblem,
     Work,
     normal_equations,
     sum_of_squares,
@@ -27,7 +27,7 @@ from skregime.kernels.shared.optimise import workspace
 
 
 @inline
-def _project(theta: Pointer, problem: Problem) -> None:
+def _project(theta: Pointer, problem: ForecastProblem) -> None:
     """Move to the nearest point at which the held parameters have their values."""
     count, size = problem.held.shape
     for row in range(count):
@@ -39,11 +39,15 @@ def _project(theta: Pointer, problem: Problem) -> None:
 
 
 @inline
-def _restrict(problem: Problem, work: Work) -> None:
+def _restrict(problem: ForecastProblem, work: Work) -> None:
     """Take the held directions out of ``work.normal``, so that no step moves along them."""
-    (count, size), width, A, image = problem.held.shape, work.width, work.normal, work.signal
+    count, size = problem.held.shape
+    width = work.width
+    A = work.normal
+    image = work.signal
     for row in range(count):
-        curvature, slope = broadcast(0.0), broadcast(0.0)
+        curvature = broadcast(0.0)
+        slope = broadcast(0.0)
         for i in range(size):
             value = broadcast(0.0)
             for j in range(size):
@@ -75,7 +79,8 @@ def _damped_step(
 
     A smoothness, at ``at`` and ``at + 2``, is held where it presses on a bound.
     """
-    width, A = work.width, work.normal
+    width = work.width
+    A = work.normal
     for i in range(size):
         for j in range(i, size + 1):
             A[i * width + j] = normal[i * width + j]
@@ -109,7 +114,7 @@ def _descend(
     thetas: np.ndarray,
     weights: np.ndarray,
     ceilings: np.ndarray,
-    problem: Problem,
+    problem: ForecastProblem,
     damping: float,
     stiffness: float,
     n_trials: int,
@@ -117,15 +122,19 @@ def _descend(
     space: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    (count, size), (n, k) = thetas.shape, problem.x.shape
-    at, width = (3 if problem.three else 2) * k, (size + 4) // 4 * 4
+    count, size = thetas.shape
+    n, k = problem.x.shape
+    at = (3 if problem.three else 2) * k
+    width = (size + 4) // 4 * 4
     memory = as_lanes(pointer(space))
     theta = advance(memory, 1)
-    trial, normal = advance(theta, width), advance(theta, 2 * width)
+    trial = advance(theta, width)
+    normal = advance(theta, 2 * width)
     weight = advance(normal, width * width)
     short = advance(weight, n * (1 + TRACED))
     signal = advance(short, 12)
-    penalty, block = advance(signal, width), advance(signal, 7 * width)
+    penalty = advance(signal, width)
+    block = advance(signal, 7 * width)
     fresh = advance(block, CHUNK * width)
     work = Work(weight, advance(weight, n), short, signal, penalty, block, fresh, width)
     for first in range(0, count, WIDTH):
@@ -143,8 +152,11 @@ def _descend(
         _project(theta, problem)
         for j in range(size):
             trial[j] = theta[j]
-        value, promise, moving = broadcast(np.inf), broadcast(1.0), broadcast(1.0)
-        ridge, growth = broadcast(3.0 * damping), broadcast(2.0)
+        value = broadcast(np.inf)
+        promise = broadcast(1.0)
+        moving = broadcast(1.0)
+        ridge = broadcast(3.0 * damping)
+        growth = broadcast(2.0)
         for _ in range(n_trials + 1):
             checkpoint()
             new = if_less(0.0, moving, sum_of_squares(trial, problem, stiffness, work), np.inf)
@@ -176,7 +188,7 @@ def _descend(
 
 def descend(
     thetas: np.ndarray,
-    problem: Problem,
+    problem: ForecastProblem,
     n_trials: int,
     damping: float,
     stiffness: float,
@@ -193,7 +205,8 @@ def descend(
     its upper bound on the log smoothness.
     """
     count, size = thetas.shape
-    n, width = len(problem.y), (size + 4) // 4 * 4
+    n = len(problem.y)
+    width = (size + 4) // 4 * 4
     space = workspace(13 + n * (1 + TRACED) + width * (9 + CHUNK + 2 * width))
     out = np.empty((2, count + WIDTH))
     weights = problem.weight[None] if weights is None else weights

@@ -21,7 +21,8 @@ def fit_levels(
     minimises. Neither level is below ``floor``, unless ``held`` gives it in place of NaN.
     """
     n = len(squares)
-    out, g = np.empty((len(curves), 3)), np.empty(n)
+    out = np.empty((len(curves), 3))
+    g = np.empty(n)
     for i in range(len(curves)):
         midpoint, log_smoothness = curves[i]
         smoothness = np.exp(log_smoothness)
@@ -32,23 +33,31 @@ def fit_levels(
         for _ in range(50 if likelihood else 1):
             aa = ab = bb = ay = by = 0.0
             for t in range(n):
-                a, b = 1.0 - g[t], g[t]
+                a = 1.0 - g[t]
+                b = g[t]
                 w = 1.0 / (before * a + after * b) ** 2
-                aa, ab, bb = aa + w * a * a, ab + w * a * b, bb + w * b * b
-                ay, by = ay + w * a * squares[t], by + w * b * squares[t]
+                aa = aa + w * a * a
+                ab = ab + w * a * b
+                bb = bb + w * b * b
+                ay = ay + w * a * squares[t]
+                by = by + w * b * squares[t]
             first = (bb * ay - ab * by) / (aa * bb - ab * ab)
             second = (aa * by - ab * ay) / (aa * bb - ab * ab)
             if held[0] > 0.0:
                 first = held[0]
                 second = held[1] if held[1] > 0.0 else max((by - ab * first) / bb, floor)
             elif held[1] > 0.0:
-                first, second = max((ay - ab * held[1]) / aa, floor), held[1]
+                first = max((ay - ab * held[1]) / aa, floor)
+                second = held[1]
             elif first < floor:
-                first, second = floor, max((by - ab * floor) / bb, floor)
+                first = floor
+                second = max((by - ab * floor) / bb, floor)
             elif second < floor:
-                first, second = max((ay - ab * floor) / aa, floor), floor
+                first = max((ay - ab * floor) / aa, floor)
+                second = floor
             change = abs(first / before - 1.0) + abs(second / after - 1.0)
-            before, after = first, second
+            before = first
+            after = second
             if change < 1e-7:
                 break
         loss = 0.0

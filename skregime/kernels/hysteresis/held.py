@@ -37,7 +37,8 @@ def _as_doubles(_: Any, lanes: Any) -> Any:
 def _angles(phi_1: float, angle: float) -> tuple:
     """Both of the objective's angles, and their slopes in the free one."""
     half = 0.5 * (min(LIMIT, 1.0 - abs(phi_1) / LIMIT) + LIMIT)
-    second, slope = half * (1.0 + math.sin(angle)) - LIMIT, half * math.cos(angle) / LIMIT
+    second = half * (1.0 + math.sin(angle)) - LIMIT
+    slope = half * math.cos(angle) / LIMIT
     first = phi_1 / (1.0 - second)
     one = math.asin(max(min(first / LIMIT, 1.0), -1.0))
     two = math.asin(max(min(second / LIMIT, 1.0), -1.0))
@@ -86,7 +87,8 @@ def place_lanes(free: Pointer, hold: Pointer, k: int, x: Pointer) -> None:
 def chain_lanes(free: Pointer, hold: Pointer, k: int, slopes: Pointer, out: Pointer) -> None:
     """Fill ``out`` with the gradient in the free arguments, given the objective's ``slopes``."""
     for lane in range(WIDTH):
-        at, given = advance(_as_doubles(free), lane), advance(_as_doubles(slopes), lane)
+        at = advance(_as_doubles(free), lane)
+        given = advance(_as_doubles(slopes), lane)
         _chain(at, hold, k, WIDTH, given, advance(_as_doubles(out), lane))
 
 
@@ -102,7 +104,8 @@ def place(points: np.ndarray, hold: np.ndarray) -> np.ndarray:
 @kernel
 def chain(points: np.ndarray, hold: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """As ``chain_lanes``, for each row."""
-    out, k = np.zeros(points.shape), points.shape[1]
+    out = np.zeros(points.shape)
+    k = points.shape[1]
     for row in range(len(points)):
         _chain(pointer(points[row]), pointer(hold), k, 1, pointer(slopes[row]), pointer(out[row]))
     return out

@@ -45,7 +45,8 @@ def turn_cycle(m: tuple, P: tuple, phi1: Lanes, phi2: Lanes, variance: Lanes) ->
 @inline
 def move_unemployment(m: tuple, P: tuple, a: Lanes, b: Lanes, variance: Lanes) -> tuple:
     """Add the new cycle's effect, and the natural rate's shock, to unemployment."""
-    P01, P02 = P[1] + b * P[4] + a * P[3], P[2] + b * P[5] + a * P[4]
+    P01 = P[1] + b * P[4] + a * P[3]
+    P02 = P[2] + b * P[5] + a * P[4]
     P00 = P[0] + variance + a * P[1] + b * (P02 + P[2]) + a * P01
     return (m[0] + a * m[1] + b * m[2], m[1], m[2]), (P00, P01, P02, P[3], P[4], P[5])
 
@@ -53,7 +54,8 @@ def move_unemployment(m: tuple, P: tuple, a: Lanes, b: Lanes, variance: Lanes) -
 @inline
 def see_unemployment(m: tuple, P: tuple, v: Lanes, precision: Lanes, zero: Lanes) -> tuple:
     """Update with the prediction error ``v``. Unemployment is then known exactly."""
-    K1, K2 = P[1] * precision, P[2] * precision
+    K1 = P[1] * precision
+    K2 = P[2] * precision
     mean = (m[0] + v, m[1] + K1 * v, m[2] + K2 * v)
     return mean, (zero, zero, zero, P[3] - K1 * P[1], P[4] - K1 * P[2], P[5] - K2 * P[2])
 
@@ -61,8 +63,11 @@ def see_unemployment(m: tuple, P: tuple, v: Lanes, precision: Lanes, zero: Lanes
 @inline
 def see_growth(m: tuple, P: tuple, d: Lanes, v: Lanes, precision: Lanes) -> tuple:
     """Update with the prediction error ``v`` of output growth."""
-    pull, weight = d * v * precision, d * d * precision
-    w0, w1, w2 = weight * P[1], weight * P[3], weight * P[4]
+    pull = d * v * precision
+    weight = d * d * precision
+    w0 = weight * P[1]
+    w1 = weight * P[3]
+    w2 = weight * P[4]
     return (m[0] + pull * P[1], m[1] + pull * P[3], m[2] + pull * P[4]), (
         P[0] - w0 * P[1],
         P[1] - w0 * P[3],
@@ -76,8 +81,10 @@ def see_growth(m: tuple, P: tuple, d: Lanes, v: Lanes, precision: Lanes) -> tupl
 @helper
 def autoregression(x: Pointer) -> tuple:
     """The partial autocorrelations, their slopes in the angles, and the cycle's variance."""
-    (sine1, cosine1), (sine2, cosine2) = sincos(x[ANGLE_1]), sincos(x[ANGLE_2])
-    r1, r2 = LIMIT * sine1, LIMIT * sine2
+    sine1, cosine1 = sincos(x[ANGLE_1])
+    sine2, cosine2 = sincos(x[ANGLE_2])
+    r1 = LIMIT * sine1
+    r2 = LIMIT * sine2
     return r1, r2, LIMIT * cosine1, LIMIT * cosine2, 1.0 / ((1.0 - r1 * r1) * (1.0 - r2 * r2))
 
 
@@ -90,38 +97,48 @@ def misfit(x: Pointer, data: tuple, side: Pointer, tape: Pointer) -> Lanes:
     """
     rows, n, width = data
     r1, phi2, _, _, variance = autoregression(x)
-    phi1, zero = r1 * (1.0 - phi2), broadcast(0.0)
-    a, b, g, d, natural, noise = (
-        x[A],
-        x[B],
-        x[G],
-        x[D],
-        x[NATURAL] * x[NATURAL],
-        x[NOISE] * x[NOISE],
-    )
-    m, P = (zero + rows[0], zero, zero), (zero, zero, zero, variance, r1 * variance, variance)
-    total, product = zero, zero + 1.0
+    phi1 = r1 * (1.0 - phi2)
+    zero = broadcast(0.0)
+    a = x[A]
+    b = x[B]
+    g = x[G]
+    d = x[D]
+    natural = x[NATURAL] * x[NATURAL]
+    noise = x[NOISE] * x[NOISE]
+    m = (zero + rows[0], zero, zero)
+    P = (zero, zero, zero, variance, r1 * variance, variance)
+    total = zero
+    product = zero + 1.0
     for t in range(1, n):
-        row, out = advance(rows, t * width), advance(tape, t * TAPE)
+        row = advance(rows, t * width)
+        out = advance(tape, t * TAPE)
         out[4], out[5], out[6], out[7] = m[1], m[2], P[1], P[2]
         out[8], out[9], out[10] = P[3], P[4], P[5]
         m, P = turn_cycle(m, P, phi1, phi2, 1.0)
         m, P = move_unemployment(m, P, a, b + g * side[t], natural)
-        v, precision = zero, zero
+        v = zero
+        precision = zero
         if not math.isnan(row[0]):
-            v, precision, product = row[0] - m[0], 1.0 / P[0], product * P[0]
+            v = row[0] - m[0]
+            precision = 1.0 / P[0]
+            product = product * P[0]
             m, P = see_unemployment(m, P, v, precision, zero)
         out[0], out[1], total = v, precision, total + v * v * precision
-        v, precision = zero, zero
+        v = zero
+        precision = zero
         if not math.isnan(row[1]):
-            v, F = zero + row[1], d * d * P[3] + noise
+            v = zero + row[1]
+            F = d * d * P[3] + noise
             for j in range(2, width):
                 v -= x[FIXED - 2 + j] * row[j]
-            v, precision, product = v - d * m[1], 1.0 / F, product * F
+            v = v - d * m[1]
+            precision = 1.0 / F
+            product = product * F
             m, P = see_growth(m, P, d, v, precision)
         out[2], out[3], total = v, precision, total + v * v * precision
         if t % 12 == 0 or t == n - 1:
-            total, product = total + log(product), zero + 1.0
+            total = total + log(product)
+            product = zero + 1.0
     return 0.5 * total
 
 
@@ -134,25 +151,32 @@ def gradient(x: Pointer, data: tuple, side: Pointer, tape: Pointer, out: Pointer
     """
     rows, n, width = data
     pac1, phi2, slope1, slope2, variance = autoregression(x)
-    phi1, zero = pac1 * (1.0 - phi2), broadcast(0.0)
-    a, d = x[A], x[D]
+    phi1 = pac1 * (1.0 - phi2)
+    zero = broadcast(0.0)
+    a = x[A]
+    d = x[D]
     r0 = r1 = r2 = N00 = N01 = N02 = N11 = N12 = N22 = zero
     by_a = by_b = by_g = by_d = by_natural = by_noise = by_phi1 = by_phi2 = zero
     for j in range(width - 2):
         out[FIXED + j] = zero
     for t in range(n - 1, 0, -1):
-        row, was = advance(rows, t * width), advance(tape, t * TAPE)
+        row = advance(rows, t * width)
+        was = advance(tape, t * TAPE)
         b = x[B] + x[G] * side[t]
         before = (zero, was[6], was[7], was[8], was[9], was[10])
         m, P = turn_cycle((zero, was[4], was[5]), before, phi1, phi2, 1.0)
         m, P = move_unemployment(m, P, a, b, zero)
         if not math.isnan(row[1]):
-            mean, S = m, P
+            mean = m
+            S = P
             if not math.isnan(row[0]):
                 mean, S = see_unemployment(m, P, was[0], was[1], zero)
             gain = d * was[3]
-            K0, K1, K2 = gain * S[1], gain * S[3], gain * S[4]
-            NK0, NK1 = N00 * K0 + N01 * K1 + N02 * K2, N01 * K0 + N11 * K1 + N12 * K2
+            K0 = gain * S[1]
+            K1 = gain * S[3]
+            K2 = gain * S[4]
+            NK0 = N00 * K0 + N01 * K1 + N02 * K2
+            NK1 = N01 * K0 + N11 * K1 + N12 * K2
             NK2 = N02 * K0 + N12 * K1 + N22 * K2
             u = was[2] * was[3] - K0 * r0 - K1 * r1 - K2 * r2
             V = was[3] + K0 * NK0 + K1 * NK1 + K2 * NK2
@@ -160,21 +184,36 @@ def gradient(x: Pointer, data: tuple, side: Pointer, tape: Pointer, out: Pointer
             by_d += u * mean[1] + S[1] * (u * r0 + NK0) + S[4] * (u * r2 + NK2)
             by_d += S[3] * (u * r1 + NK1 - d * V)
             by_noise += u * u - V
-            N01, N11, N12 = N01 - d * NK0, N11 + d * (d * V - 2.0 * NK1), N12 - d * NK2
+            N01 = N01 - d * NK0
+            N11 = N11 + d * (d * V - 2.0 * NK1)
+            N12 = N12 - d * NK2
             for j in range(2, width):
                 out[FIXED - 2 + j] -= u * row[j]
         if not math.isnan(row[0]):
-            K1, K2 = P[1] * was[1], P[2] * was[1]
+            K1 = P[1] * was[1]
+            K2 = P[2] * was[1]
             r0 = was[0] * was[1] - K1 * r1 - K2 * r2
-            N01, N02 = -(N11 * K1 + N12 * K2), -(N12 * K1 + N22 * K2)
+            N01 = -(N11 * K1 + N12 * K2)
+            N02 = -(N12 * K1 + N22 * K2)
             N00 = was[1] - K1 * N01 - K2 * N02
-        W0, W1, W2 = r0 * r0 - N00, r0 * r1 - N01, r0 * r2 - N02
+        W0 = r0 * r0 - N00
+        W1 = r0 * r1 - N01
+        W2 = r0 * r2 - N02
         by_a += r0 * m[1] + W0 * P[1] + W1 * P[3] + W2 * P[4]
         term = r0 * m[2] + W0 * P[2] + W1 * P[4] + W2 * P[5]
-        by_b, by_g, by_natural = by_b + term, by_g + term * side[t], by_natural + W0
-        r1, r2, M1, M2 = r1 + a * r0, r2 + b * r0, N01 + a * N00, N02 + b * N00
-        N11, N12, N22 = N11 + a * (N01 + M1), N12 + a * N02 + b * M1, N22 + b * (N02 + M2)
-        W0, W1, W2 = r1 * r0 - M1, r1 * r1 - N11, r1 * r2 - N12
+        by_b = by_b + term
+        by_g = by_g + term * side[t]
+        by_natural = by_natural + W0
+        r1 = r1 + a * r0
+        r2 = r2 + b * r0
+        M1 = N01 + a * N00
+        M2 = N02 + b * N00
+        N11 = N11 + a * (N01 + M1)
+        N12 = N12 + a * N02 + b * M1
+        N22 = N22 + b * (N02 + M2)
+        W0 = r1 * r0 - M1
+        W1 = r1 * r1 - N11
+        W2 = r1 * r2 - N12
         by_phi1 += r1 * was[4] + W0 * was[6] + W1 * P[4] + W2 * was[8]
         by_phi2 += r1 * was[5] + W0 * was[7] + W1 * (phi1 * was[9] + phi2 * was[10]) + W2 * was[9]
         r1, r2, N01, N02 = phi1 * r1 + r2, phi2 * r1, phi1 * M1 + M2, phi2 * M1
@@ -183,7 +222,10 @@ def gradient(x: Pointer, data: tuple, side: Pointer, tape: Pointer, out: Pointer
     # The stationary start depends on the autocorrelations too.
     by_cross = (r1 * r2 - N12) * variance
     by_scale = (r1 * r1 - N11 + r2 * r2 - N22) * variance + 2.0 * pac1 * by_cross
-    out[A], out[B], out[G], out[D] = -by_a, -by_b, -by_g, -by_d
+    out[A] = -by_a
+    out[B] = -by_b
+    out[G] = -by_g
+    out[D] = -by_d
     out[NATURAL], out[NOISE] = -x[NATURAL] * by_natural, -x[NOISE] * by_noise
     by_pac1 = by_phi1 * (1.0 - phi2) + by_cross + by_scale * pac1 / (1.0 - pac1 * pac1)
     out[ANGLE_1] = -slope1 * by_pac1
@@ -193,8 +235,10 @@ def gradient(x: Pointer, data: tuple, side: Pointer, tape: Pointer, out: Pointer
 @inline
 def period_misfit(tape: Pointer, t: int) -> Lanes:
     """Period ``t``'s part of the misfit that was recorded on ``tape``."""
-    v, precision = tape[t * TAPE], tape[t * TAPE + 1]
-    u, weight = tape[t * TAPE + 2], tape[t * TAPE + 3]
+    v = tape[t * TAPE]
+    precision = tape[t * TAPE + 1]
+    u = tape[t * TAPE + 2]
+    weight = tape[t * TAPE + 3]
     product = if_less(0.0, precision, precision, 1.0) * if_less(0.0, weight, weight, 1.0)
     return 0.5 * (v * v * precision + u * u * weight - log(product))
 
@@ -208,15 +252,18 @@ def robust_wald(x: Pointer, data: tuple, side: Pointer, tape: Pointer, work: Poi
     and ``work`` needs ``n + (k + 2)**2`` lanes for ``k`` arguments.
     """
     _, n, width = data
-    k, zero = FIXED + width - 2, broadcast(0.0)
-    direction, cross = advance(work, n), advance(work, n + k)
+    k = FIXED + width - 2
+    zero = broadcast(0.0)
+    direction = advance(work, n)
+    cross = advance(work, n + k)
     last = advance(cross, k * (k + 1))
     misfit(x, data, side, tape)
     gradient(x, data, side, tape, last)
     for t in range(1, n):
         work[t] = period_misfit(tape, t)
     for i in range(k):
-        value, row = x[i], advance(cross, i * (k + 1))
+        value = x[i]
+        row = advance(cross, i * (k + 1))
         x[i] = value + _STEP
         misfit(x, data, side, tape)
         gradient(x, data, side, tape, row)
@@ -227,7 +274,8 @@ def robust_wald(x: Pointer, data: tuple, side: Pointer, tape: Pointer, work: Poi
         last[i] = zero
     last[A], last[G] = -x[G], x[A]
     regress(cross, k + 1, direction)
-    square, variance = zero, zero
+    square = zero
+    variance = zero
     for i in range(k):
         square += direction[i] * direction[i]
     step = _STEP / sqrt(square)

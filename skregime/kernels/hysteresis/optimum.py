@@ -23,7 +23,8 @@ _read_shape = reader(Shape)
 
 @Objective
 def _objective(x: Pointer, reals: Pointer, integers: Pointer, work: Pointer) -> None:
-    (n, width), side = _read_shape(integers, 0), advance(work, 1)
+    n, width = _read_shape(integers, 0)
+    side = advance(work, 1)
     for t in range(n):
         side[t] = broadcast(reals[t])
     work[0] = misfit(x, (advance(reals, n), n, width), side, advance(side, n))
@@ -31,7 +32,8 @@ def _objective(x: Pointer, reals: Pointer, integers: Pointer, work: Pointer) -> 
 
 @Objective
 def _held_objective(free: Pointer, reals: Pointer, integers: Pointer, work: Pointer) -> None:
-    (n, width), side = _read_shape(integers, 0), advance(work, 1)
+    n, width = _read_shape(integers, 0)
+    side = advance(work, 1)
     x = advance(side, n * (1 + TAPE))
     place_lanes(free, advance(reals, n + n * width), FIXED + width - 2, x)
     for t in range(n):
@@ -41,8 +43,10 @@ def _held_objective(free: Pointer, reals: Pointer, integers: Pointer, work: Poin
 
 def as_problem(rows: np.ndarray, side: np.ndarray, hold: np.ndarray) -> Problem:
     """One cell's misfit, in the form that ``optimise.minimise`` takes."""
-    (n, width), objective = rows.shape, _held_objective if len(hold) else _objective
-    reals, room = np.concatenate([side, rows.ravel(), hold]), n * (1 + TAPE) + FIXED + width
+    n, width = rows.shape
+    objective = _held_objective if len(hold) else _objective
+    reals = np.concatenate([side, rows.ravel(), hold])
+    room = n * (1 + TAPE) + FIXED + width
     return Problem(objective.address, reals, np.array([n, width], dtype=np.int64), room)
 
 
@@ -51,10 +55,16 @@ def derivatives(
     rows: np.ndarray, sides: np.ndarray, points: np.ndarray, space: np.ndarray
 ) -> tuple:
     """The gradient of the misfit, and each period's part of the misfit, at each point."""
-    (n, width), (count, k) = rows.shape, points.shape
-    data, side, at_x = (pointer(rows), n, width), as_lanes(pointer(space)), n * (1 + TAPE)
-    x, tape, at_parts = advance(side, at_x), advance(side, n), at_x + 2 * k
-    gradients, parts = np.zeros((count, k)), np.zeros((count, n))
+    n, width = rows.shape
+    count, k = points.shape
+    data = (pointer(rows), n, width)
+    side = as_lanes(pointer(space))
+    at_x = n * (1 + TAPE)
+    x = advance(side, at_x)
+    tape = advance(side, n)
+    at_parts = at_x + 2 * k
+    gradients = np.zeros((count, k))
+    parts = np.zeros((count, n))
     for t in range(n):
         side[t] = broadcast(sides[t])
     for first in range(0, count, WIDTH):

@@ -1,6 +1,6 @@
 """Paths of the hysteresis model, driven by the filter's innovations or by the model's own shocks.
 
-``model`` holds the fields of ``models.hysteresis.specification.Parameters``, in the data's units.
+``model`` holds the fields of ``models.hysteresis.specification.Coefficients``.
 ``past`` holds unemployment and growth in the periods before the paths, without gaps.
 """
 
@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from skregime.kernels.filters.robust_update import Adaptation, extra_variances
+from skregime.kernels.filters.robust_update import Adaptation, extra_variances, next_factor
 from skregime.kernels.hysteresis.objective import (
     move_unemployment,
     see_growth,
@@ -16,6 +16,8 @@ from skregime.kernels.hysteresis.objective import (
     turn_cycle,
 )
 from skregime.kernels.shared.jit import helper, kernel
+from skregime.kernels.shared.student import scale_score
+from skregime.kernels.shared.variances import CAP
 
 
 @helper
@@ -43,36 +45,57 @@ def innovation_paths(
     """
     low, high, phi1, phi2, natural, cycle, noise, delta, beta, intercept, delay, cut = model
     horizon, k, n_paths = shocks.shape
-    values, shape = _after(past, horizon, n_paths), (horizon, 2, n_paths)
-    centre, variance, weights = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    C, student = covariance, adaptation.df < np.inf
-    to_scales, extra = 1.0 / (1.0 - 2.0 / adaptation.df), 0.0
+    df, alpha, persistence, first_factor, first_run = adaptation
+    student = df < np.inf
+    to_scales = 1.0 / (1.0 - 2.0 / df)
+    values = _after(past, horizon, n_paths)
+    centre = np.zeros((horizon, 2, n_paths))
+    variance = np.zeros((horizon, 2, n_paths))
+    weights = np.zeros((horizon, 2, n_paths))
+    C = covariance
+    extra = 0.0
     for p in range(n_paths):
-        run = adaptation.run
-        m, P = (mean[0], mean[1], mean[2]), (C[0, 0], C[0, 1], C[0, 2], C[1, 1], C[1, 2], C[2, 2])
+        factor = first_factor
+        run = first_run
+        m = (mean[0], mean[1], mean[2])
+        P = (C[0, 0], C[0, 1], C[0, 2], C[1, 1], C[1, 2], C[2, 2])
         for h in range(horizon):
-            t, known = len(past) + h, intercept
+            t = len(past) + h
             upper = values[t - 1, 0, p] - values[t - delay, 0, p] >= cut
+            weights[h, int(upper), p] = 1.0
             if h:
-                m, P = turn_cycle(m, P, phi1, phi2, cycle * cycle)
-                m, P = move_unemployment(m, P, 1.0, (high if upper else low) - 1.0, natural**2)
+                m, P = turn_cycle(m, P, phi1, phi2, factor * cycle**2)
+                effect = (high if upper else low) - 1.0
+                m, P = move_unemployment(m, P, 1.0, effect, factor * natural**2)
+
+            # Both series' predictions.
+            known = intercept
             for lag in range(len(beta)):
                 known += beta[lag] * values[t - 1 - lag, 1, p]
-            weights[h, int(upper), p] = 1.0
-            centre[h, 0, p], variance[h, 0, p] = m[0], P[0]
-            centre[h, 1, p], variance[h, 1, p] = known + delta * m[1], delta**2 * P[3] + noise**2
+            centre[h, 0, p] = m[0]
+            variance[h, 0, p] = P[0]
+            centre[h, 1, p] = known + delta * m[1]
+            variance[h, 1, p] = delta**2 * P[3] + factor * noise**2
+
+            # Unemployment, and then growth given unemployment.
             if student:
                 _, extra, run = extra_variances(to_scales * shocks[h, 0, p] ** 2, P[0], 0.0, run)
             v = math.sqrt(P[0]) * shocks[h, 0, p]
             m, P = see_unemployment(m, P, v, 1.0 / (P[0] + extra), 0.0)
             values[t, 0, p] = m[0]
             if k > 1:
-                F = delta**2 * P[3] + noise**2
+                F = delta**2 * P[3] + factor * noise**2
                 v = math.sqrt(F) * shocks[h, 1, p]
                 values[t, 1, p] = known + delta * m[1] + v
                 if student:
                     extra = extra_variances(to_scales * shocks[h, 1, p] ** 2, F, F, 1.0)[0]
                 m, P = see_growth(m, P, delta, v, 1.0 / (F + extra))
+
+            if alpha > 0.0:
+                news = 0.0
+                for series in range(k):
+                    news += min(scale_score(shocks[h, series, p] ** 2, 1.0 / df), CAP)
+                factor = next_factor(factor, news / k, alpha, persistence)
     return values[len(past) :], centre, variance, weights
 
 
@@ -87,16 +110,20 @@ def structural_paths(
     """
     low, high, phi1, phi2, _, _, _, delta, beta, intercept, delay, cut = model
     horizon, _, n_paths = shocks.shape
-    values, cycles = _after(past, horizon, n_paths), np.zeros((horizon, n_paths))
+    values = _after(past, horizon, n_paths)
+    cycles = np.zeros((horizon, n_paths))
     for p in range(n_paths):
-        natural, cycle, lagged = states[0, p], states[1, p], states[2, p]
+        natural = states[0, p]
+        cycle = states[1, p]
+        lagged = states[2, p]
         for h in range(horizon):
             t = len(past) + h
             if h:
                 upper = values[t - 1, 0, p] - values[t - delay, 0, p] >= cut
                 natural += (high if upper else low) * cycle
                 cycle, lagged = phi1 * cycle + phi2 * lagged, cycle
-            natural, cycle = natural + shocks[h, 0, p], cycle + shocks[h, 1, p]
+            natural = natural + shocks[h, 0, p]
+            cycle = cycle + shocks[h, 1, p]
             growth = intercept + delta * cycle + shocks[h, 2, p]
             for lag in range(len(beta)):
                 growth += beta[lag] * values[t - 1 - lag, 1, p]

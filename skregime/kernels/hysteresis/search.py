@@ -43,7 +43,8 @@ _MODES = 3
 
 def scratch(rows: np.ndarray) -> np.ndarray:
     """The ``space`` that the kernels need for these rows."""
-    n, k = len(rows), FIXED + rows.shape[1] - 2
+    n = len(rows)
+    k = FIXED + rows.shape[1] - 2
     return workspace(n * (TAPE + 2) + (k + 4) ** 2).reshape(-1, WIDTH)
 
 
@@ -54,21 +55,31 @@ def standardise(y: np.ndarray, first: int, lags: int, intercept: bool) -> tuple:
     These are the scale of unemployment's changes, and growth's scale and centre. Growth counts
     as missing where one of its lags is.
     """
-    n, size, mean, square, steps, count = len(y) - first, 0.0, 0.0, 0.0, 0, 0
-    rows, last = np.zeros((n, 2 + lags + intercept)), y[first, 0]
+    n = len(y) - first
+    size = 0.0
+    mean = 0.0
+    square = 0.0
+    steps = 0
+    count = 0
+    rows = np.zeros((n, 2 + lags + intercept))
+    last = y[first, 0]
     for t in range(1, n):
         growth = y[first + t, 1]
         for lag in range(1, lags + 1):
             growth = np.nan if math.isnan(y[first + t - lag, 1]) else growth
         rows[t, 1] = growth
         if not math.isnan(growth):
-            mean, count = mean + growth, count + 1
+            mean = mean + growth
+            count = count + 1
         if not math.isnan(y[first + t, 0]):
-            size, last, steps = size + (y[first + t, 0] - last) ** 2, y[first + t, 0], steps + 1
+            size = size + (y[first + t, 0] - last) ** 2
+            last = y[first + t, 0]
+            steps = steps + 1
     mean = mean / count if count else 0.0
     for t in range(1, n):
         square += 0.0 if math.isnan(rows[t, 1]) else (rows[t, 1] - mean) ** 2
-    size, spread = math.sqrt(size / steps), math.sqrt(square / count) if count else 1.0
+    size = math.sqrt(size / steps)
+    spread = math.sqrt(square / count) if count else 1.0
     centre = mean if intercept else 0.0
     for t in range(1, n):
         rows[t, 0] = (y[first + t, 0] - y[first, 0]) / size
@@ -96,15 +107,23 @@ def _descend(
     space: np.ndarray,
 ) -> None:
     """Take each of the first ``count`` runs to the nearest optimum of its cell."""
-    (n, width), size = rows.shape, runs.shape[1]
-    data, k, side = (pointer(rows), n, width), FIXED + width - 2, as_lanes(pointer(space))
+    n, width = rows.shape
+    size = runs.shape[1]
+    data = (pointer(rows), n, width)
+    k = FIXED + width - 2
+    side = as_lanes(pointer(space))
     at_run = n * (1 + TAPE)
-    at_trial, at_left = at_run + size + 2 * k, at_run + size + 5 * k + 1
-    tape, trial, slopes = advance(side, n), advance(side, at_trial), advance(side, at_left + 1)
+    at_trial = at_run + size + 2 * k
+    at_left = at_run + size + 5 * k + 1
+    tape = advance(side, n)
+    trial = advance(side, at_trial)
+    slopes = advance(side, at_left + 1)
     x = free_slopes = advance(slopes, k)  # The second is written once the first is done with.
     if not len(hold):
-        x, free_slopes = trial, slopes
-    job, age = np.full(WIDTH, -1), np.zeros(WIDTH, np.int64)
+        x = trial
+        free_slopes = slopes
+    job = np.full(WIDTH, -1)
+    age = np.zeros(WIDTH, np.int64)
     waiting = 0
     while True:
         checkpoint()
@@ -144,7 +163,8 @@ def _start(run: np.ndarray, k: int, start: np.ndarray, n: int) -> None:
     """Begin at the arguments ``start``, knowing nothing of the curvature."""
     run.fill(0.0)
     for i in range(k):
-        run[1 + i], run[1 + k + i * (k + 1)] = start[i], 1.0 / n
+        run[1 + i] = start[i]
+        run[1 + k + i * (k + 1)] = 1.0 / n
 
 
 @helper
@@ -169,10 +189,12 @@ def _copy(run: np.ndarray, other: np.ndarray) -> None:
 @helper
 def _largest_rise(rise: np.ndarray, which: np.ndarray, delay: int) -> int:
     """The delay's cell with the best mode that the others have not tried, or -1."""
-    source, most = -1, _DISTINCT
+    source = -1
+    most = _DISTINCT
     for cell in range(len(which)):
         if which[cell] == delay and rise[cell] > most:
-            source, most = cell, rise[cell]
+            source = cell
+            most = rise[cell]
     return source
 
 
@@ -189,12 +211,16 @@ def search(
     The second result counts the starts that reached the best optimum known: of the linear
     model, and of their cell.
     """
-    (_, which, _), n, (n_starts, k) = grid, len(rows), starts.shape
+    _, which, _ = grid
+    n = len(rows)
+    n_starts, k = starts.shape
     n_cells = len(which)
     best = np.full((n_cells + 1, 1 + k + k * k), np.inf)
     runs = np.zeros((2 * n_cells + n_starts, best.shape[1]))
-    cells, rise = np.full(len(runs), -1), np.zeros(n_cells + 1)
-    ends, homes = np.full((2, n_starts), np.inf), np.full((2, n_starts), -1)
+    cells = np.full(len(runs), -1)
+    rise = np.zeros(n_cells + 1)
+    ends = np.full((2, n_starts), np.inf)
+    homes = np.full((2, n_starts), -1)
     for stage in range(2 + _MODES if n_cells else 1):
         cold = count = n_starts if stage < 2 else 0
         for i in range(cold):
@@ -232,8 +258,11 @@ def wald_statistics(
     rows: np.ndarray, grid: tuple, best: np.ndarray, space: np.ndarray
 ) -> np.ndarray:
     """The robust Wald statistic of each cell at its run in ``best``."""
-    (n, width), n_cells = rows.shape, len(best) - 1
-    k, side, at_x = FIXED + width - 2, as_lanes(pointer(space)), n * (1 + TAPE)
+    n, width = rows.shape
+    n_cells = len(best) - 1
+    k = FIXED + width - 2
+    side = as_lanes(pointer(space))
+    at_x = n * (1 + TAPE)
     statistics = np.zeros(n_cells)
     for first in range(0, n_cells, WIDTH):
         checkpoint()
@@ -242,7 +271,8 @@ def wald_statistics(
             _set_side(grid, cell, space, lane)
             for i in range(k):
                 space[at_x + i, lane] = best[cell, 1 + i]
-        x, tape = advance(side, at_x), advance(side, n)
+        x = advance(side, at_x)
+        tape = advance(side, n)
         side[0] = robust_wald(x, (pointer(rows), n, width), side, tape, advance(x, k))
         for lane in range(min(WIDTH, n_cells - first)):
             statistics[first + lane] = space[0, lane]

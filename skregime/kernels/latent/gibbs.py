@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skregime.kernels.latent.model import (
-    Problem,
+    LatentProblem,
     State,
     arrange,
     backward,
@@ -23,18 +23,25 @@ from skregime.kernels.shared.jit import helper, inline, kernel, lean_inline, swe
 
 
 @helper
-def marginal(p: Problem, s: State, x: np.ndarray, root: np.ndarray, half: np.ndarray) -> float:
+def marginal(
+    p: LatentProblem, s: State, x: np.ndarray, root: np.ndarray, half: np.ndarray
+) -> float:
     """The log-likelihood with the coefficients integrated out, up to a constant.
 
     Leaves in ``root`` the factor of their posterior precision, and in ``half`` their posterior
     mean times ``root.T``.
     """
-    (k, n), width, high = p.target.shape, len(p.source), len(p.lags) + 2
-    design, scale = np.empty((width + k, n)), np.empty(n)
+    k, n = p.target.shape
+    width = len(p.source)
+    high = len(p.lags) + 2
+    design = np.empty((width + k, n))
+    scale = np.empty(n)
     for t in range(n):
         scale[t] = math.sqrt(s.weight[t])
     for j in range(width):
-        source, level, tilt = p.source[j], p.level[j], p.tilt[j]
+        source = p.source[j]
+        level = p.level[j]
+        tilt = p.tilt[j]
         for t in range(n):
             design[j, t] = (level + tilt * x[high, t]) * x[source, t] * scale[t]
     for i in range(k):
@@ -46,7 +53,8 @@ def marginal(p: Problem, s: State, x: np.ndarray, root: np.ndarray, half: np.nda
         for other in range(j):
             gram[other, j] = gram[j, other]
     for a in range(len(half)):
-        i, j = p.equation[a], p.column[a]
+        i = p.equation[a]
+        j = p.column[a]
         for b in range(a + 1):
             root[a, b] = s.inverse[i, p.equation[b]] * gram[j, p.column[b]]
         root[a, a] += p.precision[a]
@@ -62,7 +70,7 @@ def marginal(p: Problem, s: State, x: np.ndarray, root: np.ndarray, half: np.nda
 
 
 @lean_inline
-def _process_cost(p: Problem, process: np.ndarray) -> float:
+def _process_cost(p: LatentProblem, process: np.ndarray) -> float:
     total = 0.0
     for i in range(len(process)):
         for j in range(len(process)):
@@ -73,7 +81,7 @@ def _process_cost(p: Problem, process: np.ndarray) -> float:
 
 @sweeping_kernel
 def draw_coefficients(
-    p: Problem, s: State, rng: np.random.Generator, n_slope: int, n_path: int
+    p: LatentProblem, s: State, rng: np.random.Generator, n_slope: int, n_path: int
 ) -> tuple[int, int]:
     """Move the slope and the path with the coefficients integrated out; then draw those.
 
@@ -81,16 +89,23 @@ def draw_coefficients(
     need no tuning. A threshold that is not latent has separate modes, so its last proposal is
     a fresh draw from the prior. Returns how many of each kind were accepted.
     """
-    n, size = len(s.path), len(s.values)
+    n = len(s.path)
+    size = len(s.values)
     x = regressors(p)
-    roots, halves = np.empty((2, size, size)), np.empty((2, size))
-    path, process = np.empty(n), np.empty(len(s.process))
-    current, kept, slopes, paths = -np.inf, 0, 0, 0
+    roots = np.empty((2, size, size))
+    halves = np.empty((2, size))
+    path = np.empty(n)
+    process = np.empty(len(s.process))
+    current = -np.inf
+    kept = 0
+    slopes = 0
+    paths = 0
     for trial in range(-1, n_slope + n_path):
         checkpoint()
         copy(s.path, path)
         copy(s.process, process)
-        slope, correction = s.slope[0], 0.0
+        slope = s.slope[0]
+        correction = 0.0
         if trial >= 0:
             step = rng.standard_normal() * math.exp(-2.0 * rng.random())
             if trial < n_slope:
@@ -98,7 +113,8 @@ def draw_coefficients(
                 if not p.slope_low < slope < p.slope_high:
                     continue
             elif p.order > 0:
-                centre, reach = n * rng.random(), 4.0 * 32.0 ** rng.random()
+                centre = n * rng.random()
+                reach = 4.0 * 32.0 ** rng.random()
                 step *= 2.0 * p.shock_sd * math.sqrt(reach)
                 for t in range(n):
                     path[t] += step * max(1.0 - abs(t - centre) / reach, 0.0)
@@ -121,7 +137,9 @@ def draw_coefficients(
         value = math.log(slope) - refresh(p, path, process, slope, x) - _process_cost(p, process)
         value += marginal(p, s, x, roots[1 - kept], halves[1 - kept])
         if trial < 0 or math.log(rng.random()) < value - current + correction:
-            current, kept, s.slope[0] = value, 1 - kept, slope
+            current = value
+            kept = 1 - kept
+            s.slope[0] = slope
             copy(path, s.path)
             copy(process, s.process)
             slopes += 0 <= trial < n_slope
@@ -135,7 +153,8 @@ def draw_coefficients(
 @inline
 def _is_stationary(process: np.ndarray) -> bool:
     """Whether all partial autocorrelations, found by stepping down the order, are below 1."""
-    now, lower = np.empty(len(process)), np.empty(len(process))
+    now = np.empty(len(process))
+    lower = np.empty(len(process))
     copy(process, now)
     for order in range(len(process) - 1, 0, -1):
         last = now[order]
@@ -148,10 +167,12 @@ def _is_stationary(process: np.ndarray) -> bool:
 
 
 @inline
-def _draw_inverse(p: Problem, s: State, e: np.ndarray, rng: np.random.Generator) -> None:
+def _draw_inverse(p: LatentProblem, s: State, e: np.ndarray, rng: np.random.Generator) -> None:
     """The Wishart draw, by Bartlett's decomposition."""
     k, n = p.target.shape
-    root, weighted, factor = np.empty((k, k)), np.empty((1, n)), np.zeros((k, k))
+    root = np.empty((k, k))
+    weighted = np.empty((1, n))
+    factor = np.zeros((k, k))
     df = p.wishart_df
     for t in range(n):
         df += p.used[t]
@@ -176,17 +197,27 @@ def _draw_inverse(p: Problem, s: State, e: np.ndarray, rng: np.random.Generator)
 
 @inline
 def _draw_process(
-    p: Problem, s: State, both: np.ndarray, x: np.ndarray, e: np.ndarray, rng: np.random.Generator
+    p: LatentProblem,
+    s: State,
+    both: np.ndarray,
+    x: np.ndarray,
+    e: np.ndarray,
+    rng: np.random.Generator,
 ) -> None:
     """Draw the change in the threshold's autoregression, which also moves ``u`` and so ``e``."""
-    (k, n), shock, first = p.target.shape, len(p.lags) + 1, p.first_free
+    k, n = p.target.shape
+    shock = len(p.lags) + 1
+    first = p.first_free
     size = len(s.process) - first
-    pull, strength = np.zeros(k), 0.0
+    pull = np.zeros(k)
+    strength = 0.0
     for i in range(k):
         for j in range(k):
             pull[i] += s.inverse[i, j] * both[j, shock]
         strength += pull[i] * both[i, shock]
-    root, change, row = np.empty((size, size)), np.zeros(size), np.empty(size)
+    root = np.empty((size, size))
+    change = np.zeros(size)
+    row = np.empty(size)
     for a in range(size):
         for b in range(size):
             root[a, b] = p.process_precision[first + a, first + b]
@@ -214,10 +245,12 @@ def _draw_process(
 
 
 @kernel
-def draw_rest(p: Problem, s: State, rng: np.random.Generator) -> None:
+def draw_rest(p: LatentProblem, s: State, rng: np.random.Generator) -> None:
     """Draw the errors' precision, their Student-t weights and the threshold's autoregression."""
     k, n = p.target.shape
-    x, both, e = regressors(p), np.empty((2 * k, len(p.lags) + 2)), np.empty((2 * k, n))
+    x = regressors(p)
+    both = np.empty((2 * k, len(p.lags) + 2))
+    e = np.empty((2 * k, n))
     arrange(p, s.values, both)
     refresh(p, s.path, s.process, s.slope[0], x)
     residuals(p.target, both, x, e)

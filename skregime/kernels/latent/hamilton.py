@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime.kernels.latent.model import (
-    Problem,
+    LatentProblem,
     State,
     arrange,
     copy,
@@ -37,38 +37,52 @@ class Mass(NamedTuple):
 
 @lean_inline
 def _scores(
-    p: Problem, s: State, slope: float, x: np.ndarray, work: np.ndarray, both: np.ndarray
+    p: LatentProblem, s: State, slope: float, x: np.ndarray, work: np.ndarray, both: np.ndarray
 ) -> None:
     """The likelihood's derivatives in each period, eight periods at a time.
 
     ``work`` gets ``k`` rows each of the errors, ``D x``, the scores, and those times ``F``. Then
     follow the derivatives in ``g`` and in ``u``, and the first one's part through ``F``.
     """
-    (k, n), q = p.target.shape, len(p.lags)
-    data, out, inverse = pointer(x), pointer(work), pointer(s.inverse)
+    k, n = p.target.shape
+    q = len(p.lags)
+    data = pointer(x)
+    out = pointer(work)
+    inverse = pointer(s.inverse)
     last = n - WIDTH  # The last block repeats some of the one before.
     for i in range(k):
-        low, excess = advance(pointer(both), i * (q + 2)), advance(pointer(both), (k + i) * (q + 2))
-        target, jumps = advance(pointer(p.target), i * n), advance(out, (k + i) * n)
+        low = advance(pointer(both), i * (q + 2))
+        excess = advance(pointer(both), (k + i) * (q + 2))
+        target = advance(pointer(p.target), i * n)
+        jumps = advance(out, (k + i) * n)
         for block in range(0, n, 2 * WIDTH):  # Two blocks at once, so that their sums overlap.
-            t, u = min(block, last), min(block + WIDTH, last)
-            e0, e1, jump0, jump1 = load(target, t), load(target, u), broadcast(0.0), broadcast(0.0)
+            t = min(block, last)
+            u = min(block + WIDTH, last)
+            e0 = load(target, t)
+            e1 = load(target, u)
+            jump0 = broadcast(0.0)
+            jump1 = broadcast(0.0)
             for j in range(q + 2):
-                a, b = load(data, j * n + t), load(data, j * n + u)
-                e0, e1 = e0 - low[j] * a, e1 - low[j] * b
-                jump0, jump1 = jump0 + excess[j] * a, jump1 + excess[j] * b
+                a = load(data, j * n + t)
+                b = load(data, j * n + u)
+                e0 = e0 - low[j] * a
+                e1 = e1 - low[j] * b
+                jump0 = jump0 + excess[j] * a
+                jump1 = jump1 + excess[j] * b
             store(out, i * n + t, e0 - load(data, (q + 2) * n + t) * store(jumps, t, jump0))
             store(out, i * n + u, e1 - load(data, (q + 2) * n + u) * store(jumps, u, jump1))
     for block in range(0, n, WIDTH):
         t = min(block, last)
-        now, row = advance(data, t), advance(out, t)
-        high, weight = load(now, (q + 2) * n), load(pointer(s.weight), t)
-        switching, direct, by_shock = broadcast(0.0), broadcast(0.0), load(now, (q + 1) * n)
+        now = advance(data, t)
+        row = advance(out, t)
+        high = load(now, (q + 2) * n)
+        weight = load(pointer(s.weight), t)
+        switching = broadcast(0.0)
+        direct = broadcast(0.0)
+        by_shock = load(now, (q + 1) * n)
         for i in range(k):
-            low, excess = (
-                advance(pointer(both), i * (q + 2)),
-                advance(pointer(both), (k + i) * (q + 2)),
-            )
+            low = advance(pointer(both), i * (q + 2))
+            excess = advance(pointer(both), (k + i) * (q + 2))
             score = broadcast(0.0)
             for j in range(k):
                 score += inverse[i * k + j] * load(row, j * n)
@@ -84,7 +98,7 @@ def _scores(
 
 @lean_inline
 def potential(
-    p: Problem,
+    p: LatentProblem,
     s: State,
     position: np.ndarray,
     x: np.ndarray,
@@ -93,30 +107,43 @@ def potential(
     gradient: np.ndarray,
 ) -> float:
     """Minus the log posterior at ``position``, and its gradient. ``work`` has ``4 k + 3`` rows."""
-    (k, n), q, size, m = p.target.shape, len(p.lags), len(s.values), p.order
-    values, slope = position[n : n + size], math.exp(position[-1])
+    k, n = p.target.shape
+    q = len(p.lags)
+    size = len(s.values)
+    m = p.order
+    values = position[n : n + size]
+    slope = math.exp(position[-1])
     total = refresh(p, position[:n], s.process, slope, x) - position[-1]
     arrange(p, values, both)
-    score, by_gap, by_shock = 2 * k, 4 * k, 4 * k + 1
+    score = 2 * k
+    by_gap = 4 * k
+    by_shock = 4 * k + 1
     _scores(p, s, slope, x, work, both)
     for i in range(k):
         total += 0.5 * dot(work, i, work, score + i, n)
     gradient[-1] = dot(work, 4 * k + 2, x, q, n) - 1.0
     products(work[score:], x, both, False)
     for a in range(size):
-        i, j, away = p.equation[a], p.column[a], values[a] - p.mean[a]
+        i = p.equation[a]
+        j = p.column[a]
+        away = values[a] - p.mean[a]
         fit = p.level[j] * both[i, p.source[j]] + p.tilt[j] * both[k + i, p.source[j]]
         gradient[n + a] = p.precision[a] * away - fit
         total += 0.5 * p.precision[a] * away * away
     anchor = p.gap_precision * dot(x, q, p.lags, 0, n)
-    shock, gaps, used, scale = work[by_shock], work[by_gap, 1:], p.used[1:], 1 / p.shock_sd
+    shock = work[by_shock]
+    gaps = work[by_gap, 1:]
+    used = p.used[1:]
+    scale = 1 / p.shock_sd
     for t in range(n):
         gradient[t] = shock[t] * scale
     gradient[0] = shock[0] / p.start_sd
     for t in range(1, m):
         gradient[t - 1] -= shock[t] * scale
     for j in range(1, m + 1):
-        factor, later, earlier = s.process[j] * scale, shock[m:], gradient[m - j :]
+        factor = s.process[j] * scale
+        later = shock[m:]
+        earlier = gradient[m - j :]
         for t in range(n - m):
             earlier[t] -= factor * later[t]
     for t in range(n - 1):
@@ -143,18 +170,26 @@ def _divide(band: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
 @lean_inline
 def _divide_short(band: np.ndarray, right: Pointer, out: Pointer) -> None:
     """``_divide`` for one lag. Each step waits for the one before, so two are taken at once."""
-    n, scale = band.shape[1], pointer(band)
-    lag, value = advance(scale, n), right[0]
+    n = band.shape[1]
+    scale = pointer(band)
+    lag = advance(scale, n)
+    value = right[0]
     out[0] = value
     for t in range(1, n - 1, 2):
-        near, far, first, second = lag[t], lag[t + 1], right[t], right[t + 1]
+        near = lag[t]
+        far = lag[t + 1]
+        first = right[t]
+        second = right[t + 1]
         out[t] = first - near * value
         out[t + 1] = value = (second - far * first) + (far * near) * value
     if n % 2 == 0:
         out[n - 1] = right[n - 1] - lag[n - 1] * value
     out[n - 1] = value = out[n - 1] * scale[n - 1]
     for t in range(n - 2, 0, -2):
-        near, far, first, second = lag[t + 1], lag[t], out[t] * scale[t], out[t - 1] * scale[t - 1]
+        near = lag[t + 1]
+        far = lag[t]
+        first = out[t] * scale[t]
+        second = out[t - 1] * scale[t - 1]
         out[t] = first - near * value
         out[t - 1] = value = (second - far * first) + (far * near) * value
     if n % 2 == 0:
@@ -164,7 +199,8 @@ def _divide_short(band: np.ndarray, right: Pointer, out: Pointer) -> None:
 @lean_inline
 def _velocity(mass: Mass, momentum: np.ndarray, out: np.ndarray) -> float:
     """Divide the momentum, of shape (1, size), by the mass; return the kinetic energy."""
-    band, size = mass.band, len(mass.root)
+    band = mass.band
+    size = len(mass.root)
     width, n = band.shape
     along = dot(mass.spike, 1, momentum, 0, n)
     if width == 2:
@@ -182,18 +218,23 @@ def _velocity(mass: Mass, momentum: np.ndarray, out: np.ndarray) -> float:
 
 @sweeping_kernel
 def trajectory(
-    p: Problem, s: State, mass: Mass, noise: np.ndarray, step: float, n_steps: int
+    p: LatentProblem, s: State, mass: Mass, noise: np.ndarray, step: float, n_steps: int
 ) -> tuple[np.ndarray, float, float]:
     """Leapfrog from the state; return the end and the rises in potential and kinetic energy.
 
     ``noise`` is standard normal, and one longer than a position. The slope bounces off the
     bounds of its prior.
     """
-    (k, n), size = p.target.shape, len(s.values)
+    k, n = p.target.shape
+    size = len(s.values)
     total = n + size + 1
-    position, gradient = np.empty(total), np.empty(total)
-    momentum, speed = np.zeros((1, total)), np.empty((1, total))
-    x, work, both = regressors(p), np.empty((4 * k + 3, n)), np.empty((2 * k, len(p.lags) + 2))
+    position = np.empty(total)
+    gradient = np.empty(total)
+    momentum = np.zeros((1, total))
+    speed = np.empty((1, total))
+    x = regressors(p)
+    work = np.empty((4 * k + 3, n))
+    both = np.empty((2 * k, len(p.lags) + 2))
     copy(s.path, position)
     copy(s.values, position[n:])
     position[-1] = math.log(s.slope[0])
@@ -206,8 +247,11 @@ def trajectory(
         for b in range(size):
             momentum[0, n + a] += mass.root[a, b] * noise[n + b]
     momentum[0, -1] = math.sqrt(mass.slope) * noise[-2]
-    low, high = np.log(p.slope_low), np.log(p.slope_high)
-    kinetic, before, after = _velocity(mass, momentum, speed), 0.0, 0.0
+    low = np.log(p.slope_low)
+    high = np.log(p.slope_high)
+    kinetic = _velocity(mass, momentum, speed)
+    before = 0.0
+    after = 0.0
     for leap in range(n_steps + 1):
         checkpoint()
         after = potential(p, s, position, x, work, both, gradient)

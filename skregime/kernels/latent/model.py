@@ -37,7 +37,7 @@ from skregime.kernels.shared.lanes import (
 NODES, REACH = 64, 32
 
 
-class Problem(NamedTuple):
+class LatentProblem(NamedTuple):
     """The data and the prior. Unused periods hold zeros."""
 
     target: np.ndarray  # (k, n)
@@ -99,7 +99,8 @@ def _finish(partial: Lanes, left: Pointer, right: Pointer, done: int, count: int
 
 @lean_inline
 def inner(left: Pointer, right: Pointer, count: int) -> float:
-    whole, partial = count - count % WIDTH, broadcast(0.0)
+    whole = count - count % WIDTH
+    partial = broadcast(0.0)
     for t in range(0, whole, WIDTH):
         partial += load(left, t) * load(right, t)
     return _finish(partial, left, right, whole, count)
@@ -117,7 +118,8 @@ def products(a: np.ndarray, b: np.ndarray, out: np.ndarray, lower: bool) -> None
 
     Blocks of three by three rows load each value once for three products.
     """
-    (rows, columns), n = out.shape, a.shape[1]
+    rows, columns = out.shape
+    n = a.shape[1]
     whole = n - n % WIDTH
     for i in range(0, rows, 3):
         down = (i, min(i + 1, rows - 1), min(i + 2, rows - 1))
@@ -127,11 +129,21 @@ def products(a: np.ndarray, b: np.ndarray, out: np.ndarray, lower: bool) -> None
             right = (_row(b, across[0]), _row(b, across[1]), _row(b, across[2]))
             s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = broadcast(0.0)
             for t in range(0, whole, WIDTH):
-                a0, a1, a2 = load(left[0], t), load(left[1], t), load(left[2], t)
-                b0, b1, b2 = load(right[0], t), load(right[1], t), load(right[2], t)
-                s00, s01, s02 = s00 + a0 * b0, s01 + a0 * b1, s02 + a0 * b2
-                s10, s11, s12 = s10 + a1 * b0, s11 + a1 * b1, s12 + a1 * b2
-                s20, s21, s22 = s20 + a2 * b0, s21 + a2 * b1, s22 + a2 * b2
+                a0 = load(left[0], t)
+                a1 = load(left[1], t)
+                a2 = load(left[2], t)
+                b0 = load(right[0], t)
+                b1 = load(right[1], t)
+                b2 = load(right[2], t)
+                s00 = s00 + a0 * b0
+                s01 = s01 + a0 * b1
+                s02 = s02 + a0 * b2
+                s10 = s10 + a1 * b0
+                s11 = s11 + a1 * b1
+                s12 = s12 + a1 * b2
+                s20 = s20 + a2 * b0
+                s21 = s21 + a2 * b1
+                s22 = s22 + a2 * b2
             sums = (s00, s01, s02, s10, s11, s12, s20, s21, s22)
             for u in range(3):
                 for v in range(3):
@@ -211,7 +223,7 @@ def backward(root: np.ndarray, x: np.ndarray) -> None:
 
 
 @lean_inline
-def innovation(p: Problem, process: np.ndarray, path: np.ndarray, t: int) -> float:
+def innovation(p: LatentProblem, process: np.ndarray, path: np.ndarray, t: int) -> float:
     """``u[t]``. The path starts from its own prior, and walks until it has all its lags."""
     if t >= p.order:
         value = path[t] - process[0]
@@ -224,7 +236,7 @@ def innovation(p: Problem, process: np.ndarray, path: np.ndarray, t: int) -> flo
 
 
 @kernel
-def regressors(p: Problem) -> np.ndarray:
+def regressors(p: LatentProblem) -> np.ndarray:
     """The rows of ``x``, then of ``F`` and its derivative. ``refresh`` fills the last four."""
     q, n = p.lags.shape
     x = np.zeros((q + 4, n))
@@ -236,12 +248,15 @@ def regressors(p: Problem) -> np.ndarray:
 
 @lean_kernel
 def refresh(
-    p: Problem, path: np.ndarray, process: np.ndarray, slope: float, x: np.ndarray
+    p: LatentProblem, path: np.ndarray, process: np.ndarray, slope: float, x: np.ndarray
 ) -> float:
     """Bring ``x`` up to date, and return minus the log prior density of the path."""
     q, n = p.lags.shape
-    table, previous, used = p.table, p.previous, p.used
-    whole, sums = n - (n - 1) % WIDTH, broadcast(0.0)
+    table = p.table
+    previous = p.previous
+    used = p.used
+    whole = n - (n - 1) % WIDTH
+    sums = broadcast(0.0)
     for t in range(1, whole, WIDTH):
         gaps = (load(pointer(previous), t) - load(pointer(path), t - 1)) * load(pointer(used), t)
         sums += store(_row(x, q), t, gaps)
@@ -255,11 +270,14 @@ def refresh(
         x[q, t] = gap
         x[q + 2, t], x[q + 3, t] = transition(table, slope * gap)
     if p.order > 0:
-        m, scale = p.order, 1 / p.shock_sd
+        m = p.order
+        scale = 1 / p.shock_sd
         for t in range(n):
             x[q + 1, t] = (path[t] - process[0]) * scale
         for j in range(1, m + 1):
-            factor, now, before = process[j] * scale, x[q + 1, j:], path[: n - j]
+            factor = process[j] * scale
+            now = x[q + 1, j:]
+            before = path[: n - j]
             for t in range(n - j):
                 now[t] -= factor * before[t]
         for t in range(m):
@@ -268,14 +286,15 @@ def refresh(
 
 
 @lean_kernel
-def arrange(p: Problem, values: np.ndarray, both: np.ndarray) -> None:
+def arrange(p: LatentProblem, values: np.ndarray, both: np.ndarray) -> None:
     """``A`` above ``D``: the low regime's coefficients and the high regime's excess over them."""
     k = len(p.target)
     for i in range(2 * k):
         for j in range(both.shape[1]):
             both[i, j] = 0.0
     for a in range(len(values)):
-        i, j = p.equation[a], p.column[a]
+        i = p.equation[a]
+        j = p.column[a]
         both[i, p.source[j]] += p.level[j] * values[a]
         both[k + i, p.source[j]] += p.tilt[j] * values[a]
 
@@ -289,7 +308,10 @@ def combine(both: np.ndarray, x: np.ndarray, count: int, out: np.ndarray) -> Non
             out[i, t] = 0.0
         for block in range(count // 4):
             j = 4 * block
-            a, b, c, d = both[i, j], both[i, j + 1], both[i, j + 2], both[i, j + 3]
+            a = both[i, j]
+            b = both[i, j + 1]
+            c = both[i, j + 2]
+            d = both[i, j + 3]
             for t in range(n):
                 out[i, t] += a * x[j, t] + b * x[j + 1, t] + c * x[j + 2, t] + d * x[j + 3, t]
         for j in range(count - count % 4, count):

@@ -69,16 +69,22 @@ def simulate(
     last values, newest first, or else the threshold in force in each period. ``inflation``,
     ``(H, P)`` or empty, multiplies the covariance.
     """
-    horizon, count, k, m = len(shocks), len(chosen), draws.loading.shape[1], shared.order
+    horizon = len(shocks)
+    count = len(chosen)
+    k = draws.loading.shape[1]
+    m = shared.order
     out = np.empty((horizon, 3 * k + 2, count))
     first_regressor = len(history)
     n_regressors = exogenous.shape[1]
     x = np.empty(first_regressor + n_regressors)
     past = np.empty(m)
     means = np.empty((2, k))
-    root, pull, own = np.empty((k, k)), np.empty(k), 1.0
+    root = np.empty((k, k))
+    pull = np.empty(k)
+    own = 1.0
     for p in range(count):
-        d, z = chosen[p], level
+        d = chosen[p]
+        z = level
         for j in range(first_regressor):
             x[j] = history[j]
         for j in range(m):
@@ -106,7 +112,9 @@ def simulate(
             for j in range(first_regressor - 1, k, -1):
                 x[j] = x[j - k]
             for i in range(k):
-                mean, error, variance = _blend(draws, d, means, i, gap, high), 0.0, 0.0
+                mean = _blend(draws, d, means, i, gap, high)
+                error = 0.0
+                variance = 0.0
                 for j in range(i + 1):
                     error += root[i, j] * shocks[h, j, p]
                     variance += root[i, j] * root[i, j]
@@ -150,12 +158,19 @@ def particle_filter(
     changed (Andrieu, Doucet and Holenstein 2010). ``gap_sums`` is each old path's sum of gaps
     over the periods that ``anchored`` marks, which has a prior of precision ``gap_precision``.
     """
-    (n, k), m = target.shape, shared.order
-    values, parents = np.empty((n - first, count)), np.empty((n - first, count), np.int64)
+    n, k = target.shape
+    m = shared.order
+    values = np.empty((n - first, count))
+    parents = np.empty((n - first, count), np.int64)
     # A particle is its last m thresholds and its sum of gaps.
-    now, then = np.empty((count, m + 1)), np.empty((count, m + 1))
-    scores, weights, marks = np.empty(count), np.empty(count), np.empty(count)
-    root, means, e = np.empty((k, k)), np.empty((2, k)), np.empty(k)
+    now = np.empty((count, m + 1))
+    then = np.empty((count, m + 1))
+    scores = np.empty(count)
+    weights = np.empty(count)
+    marks = np.empty(count)
+    root = np.empty((k, k))
+    means = np.empty((2, k))
+    e = np.empty(k)
     totals = np.zeros(len(paths))
     for d in range(len(paths)):
         checkpoint()
@@ -167,18 +182,24 @@ def particle_filter(
             scores[a], now[a, m] = 0.0, gap_sums[d]
             for j in range(m):
                 now[a, j] = paths[d, first - 1 - j] if j < first else 0.0
-        mass, square, top = float(count), float(count), 0.0
+        mass = float(count)
+        square = float(count)
+        top = 0.0
         for t in range(first, n):
-            row, pinned = t - first, not math.isnan(paths[d, t])
+            row = t - first
+            pinned = not math.isnan(paths[d, t])
             for a in range(count):
                 parents[row, a] = a
             if mass * mass < 0.5 * count * square:
                 totals[d] += top + math.log(mass / count)
-                keep, reached = int(pinned), 0.0
+                keep = int(pinned)
+                reached = 0.0
                 for a in range(keep, count):
                     reached += rng.standard_exponential()
                     marks[a] = reached
-                unit, b, reached = mass / (reached + rng.standard_exponential()), 0, weights[0]
+                unit = mass / (reached + rng.standard_exponential())
+                b = 0
+                reached = weights[0]
                 for a in range(keep, count):
                     while reached < marks[a] * unit and b < count - 1:
                         b += 1
@@ -188,7 +209,8 @@ def particle_filter(
                     scores[a] = 0.0
             if used[t]:
                 _regime_means(draws, d, lags[t], means)
-            sd, top = shared.shock_sd if t else shared.start_sd, -np.inf
+            sd = shared.shock_sd if t else shared.start_sd
+            top = -np.inf
             for a in range(count):
                 b = parents[row, a]
                 centre = now[b, 0] if t else shared.start_mean
@@ -204,7 +226,8 @@ def particle_filter(
                 scores[a] -= 0.5 * gap_precision * (then[a, m] ** 2 - now[b, m] ** 2)
                 if used[t]:
                     gap = previous[t] - now[b, 0]
-                    high, distance = transition(shared.table, draws.slope[d] * gap)[0], 0.0
+                    high = transition(shared.table, draws.slope[d] * gap)[0]
+                    distance = 0.0
                     for i in range(k):
                         e[i] = target[t, i] - _blend(draws, d, means, i, gap, high)
                         e[i] -= draws.loading[d, i] * u
@@ -218,9 +241,11 @@ def particle_filter(
             now, then, mass, square = then, now, 0.0, 0.0
             for a in range(count):
                 weights[a] = math.exp(scores[a] - top)
-                mass, square = mass + weights[a], square + weights[a] * weights[a]
+                mass = mass + weights[a]
+                square = square + weights[a] * weights[a]
         totals[d] += top + math.log(mass / count)
-        b, rest = 0, mass * rng.random() - weights[0]
+        b = 0
+        rest = mass * rng.random() - weights[0]
         while rest > 0 and b < count - 1:
             b += 1
             rest -= weights[b]

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from skregime.kernels.latent.model import Problem, State, cholesky, dot, forward, transition
+from skregime.kernels.latent.model import LatentProblem, State, cholesky, dot, forward, transition
 from skregime.kernels.latent.walk import GAP, GAP_TILT, LOADING, Terms, condition, decide
 from skregime.kernels.shared.jit import helper, kernel, lean_inline
 
 
 @lean_inline
-def _predict(p: Problem, s: State, t: int, mean: np.ndarray, P: np.ndarray) -> None:
+def _predict(p: LatentProblem, s: State, t: int, mean: np.ndarray, P: np.ndarray) -> None:
     """Move the moments of the state from period ``t - 1`` to ``t``."""
     m = p.order
     for i in range(m, 0, -1):
@@ -46,19 +46,28 @@ def _factor(P: np.ndarray, root: np.ndarray) -> None:
 
 @helper
 def unscented_filter(
-    p: Problem, s: State, terms: Terms, first: int, stop: int
+    p: LatentProblem, s: State, terms: Terms, first: int, stop: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Filtered means and covariance factors from ``first`` up to ``stop``, given the path before.
 
     With ``L = m + 1``, the points lie ``sqrt(L + zeta)`` columns from the centre, whose weight
     is ``zeta / (L + zeta)``. ``zeta = max(3 - L, 0)`` keeps every weight non-negative.
     """
-    k, size, fixed = len(p.target), p.order + 1, terms.fixed
-    count, spread = 2 * size + 1, max(3.0, size)
-    means, roots = np.empty((stop - first, size)), np.empty((stop - first, size, size))
-    mean, P, root = np.zeros(size), np.zeros((size, size)), np.empty((size, size))
-    points, errors = np.zeros((size, count)), np.empty((k, count))
-    S, cross, miss = np.empty((k, k)), np.empty((size, k)), np.empty(k)
+    k = len(p.target)
+    size = p.order + 1
+    fixed = terms.fixed
+    count = 2 * size + 1
+    spread = max(3.0, size)
+    means = np.empty((stop - first, size))
+    roots = np.empty((stop - first, size, size))
+    mean = np.zeros(size)
+    P = np.zeros((size, size))
+    root = np.empty((size, size))
+    points = np.zeros((size, count))
+    errors = np.empty((k, count))
+    S = np.empty((k, k))
+    cross = np.empty((size, k))
+    miss = np.empty(k)
     weights = np.full(count, 0.5 / spread)
     weights[0] = 1 - size / spread
     for j in range(min(size, first)):
@@ -122,12 +131,15 @@ def smooth(
     a row of the filter's factor. Zero ``noise`` gives the smoothed mean. Empty ``noise`` leaves
     the path as it is and only scores it.
     """
-    last, size = first + len(means) - 1, means.shape[1]
-    shocks, total = np.empty(size), 0.0
+    last = first + len(means) - 1
+    size = means.shape[1]
+    shocks = np.empty(size)
+    total = 0.0
     for t in range(last, first - 1, -1):
         row = t - first
         for j in range(min(size, row + 1)):
-            centre, sd = means[row, j], roots[row, j, j]
+            centre = means[row, j]
+            sd = roots[row, j, j]
             for i in range(j):
                 centre += roots[row, j, i] * shocks[i]
             new = t - j < stop and (t == last or j == size - 1)
@@ -140,12 +152,18 @@ def smooth(
 
 
 @kernel
-def unscented_move(p: Problem, s: State, rng: np.random.Generator, length: int) -> float:
+def unscented_move(p: LatentProblem, s: State, rng: np.random.Generator, length: int) -> float:
     """Propose each block of ``length`` periods in turn, and return the share accepted."""
-    n, terms, path = len(s.path), condition(p, s), s.path.copy()
-    noise, nothing, accepted, tried = np.empty(length), np.empty(0), 0, 0
+    n = len(s.path)
+    terms = condition(p, s)
+    path = s.path.copy()
+    noise = np.empty(length)
+    nothing = np.empty(0)
+    accepted = 0
+    tried = 0
     for start in range(-int(length * rng.random()), n, length):
-        first, stop = max(start, 0), min(start + length, n)
+        first = max(start, 0)
+        stop = min(start + length, n)
         means, roots = unscented_filter(p, s, terms, first, min(stop + p.order, n))
         for i in range(length):
             noise[i] = rng.standard_normal()

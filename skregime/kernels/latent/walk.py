@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime.kernels.latent.model import (
-    Problem,
+    LatentProblem,
     State,
     arrange,
     cholesky,
@@ -32,10 +32,13 @@ class Terms(NamedTuple):
 
 @lean_inline
 def _costs(
-    p: Problem, s: State, terms: Terms, path: np.ndarray, slope: float, first: int, stop: int
+    p: LatentProblem, s: State, terms: Terms, path: np.ndarray, slope: float, first: int, stop: int
 ) -> float:
     """Score the periods from ``first`` up to ``stop``; return the rise over the current state."""
-    k, by_period, fixed, rise = len(p.target), terms.by_period, terms.fixed, 0.0
+    k = len(p.target)
+    by_period = terms.by_period
+    fixed = terms.fixed
+    rise = 0.0
     for t in range(first, stop):
         u = innovation(p, s.process, path, t)
         cost = u * u
@@ -52,10 +55,13 @@ def _costs(
 
 
 @helper
-def condition(p: Problem, s: State) -> Terms:
+def condition(p: LatentProblem, s: State) -> Terms:
     """Reduce the model to what depends on the path and the slope."""
-    (k, n), q = p.target.shape, len(p.lags)
-    both, root, white = np.empty((2 * k, q + 2)), s.inverse.copy(), np.zeros((2 * k, q + 2))
+    k, n = p.target.shape
+    q = len(p.lags)
+    both = np.empty((2 * k, q + 2))
+    root = s.inverse.copy()
+    white = np.zeros((2 * k, q + 2))
     arrange(p, s.values, both)
     cholesky(root)
     for i in range(k):
@@ -64,7 +70,8 @@ def condition(p: Problem, s: State) -> Terms:
                 white[i, j] += root[other, i] * both[other, j]
                 white[k + i, j] += root[other, i] * both[k + other, j]
     terms = Terms(np.empty((2 * k, n)), np.empty((3, k)), np.zeros((2, n)), np.zeros(1))
-    by_period, fixed = terms.by_period, terms.fixed
+    by_period = terms.by_period
+    fixed = terms.fixed
     combine(white, p.lags, q, by_period)
     for i in range(k):
         fixed[GAP, i], fixed[GAP_TILT, i] = white[i, q], white[k + i, q]
@@ -83,14 +90,22 @@ def condition(p: Problem, s: State) -> Terms:
 
 @lean_inline
 def decide(
-    p: Problem, s: State, terms: Terms, path: np.ndarray, first: int, stop: int, allowance: float
+    p: LatentProblem,
+    s: State,
+    terms: Terms,
+    path: np.ndarray,
+    first: int,
+    stop: int,
+    allowance: float,
 ) -> bool:
     """Accept ``path[first:stop]`` if it lowers the log posterior by less than ``allowance``.
 
     ``path`` must equal the state's elsewhere, and equals it everywhere afterwards.
     """
-    n, before = len(path), terms.gap_sum[0]
-    last, after = min(stop + p.order, n), before
+    n = len(path)
+    before = terms.gap_sum[0]
+    last = min(stop + p.order, n)
+    after = before
     for t in range(first, min(stop, n - 1)):
         after -= p.used[t + 1] * (path[t] - s.path[t])
     rise = _costs(p, s, terms, path, s.slope[0], first, last)
@@ -106,17 +121,24 @@ def decide(
 
 
 @kernel
-def random_walk(p: Problem, s: State, rng: np.random.Generator, steps: np.ndarray) -> np.ndarray:
+def random_walk(
+    p: LatentProblem, s: State, rng: np.random.Generator, steps: np.ndarray
+) -> np.ndarray:
     """Try tents of half-width 1, 2, 4, ... all along the path, and then the slope.
 
     ``steps`` holds the standard deviation for each width, and last that of the log slope.
     Returns the share accepted of each.
     """
-    n, terms, path, shares = len(s.path), condition(p, s), s.path.copy(), np.zeros(len(steps))
+    n = len(s.path)
+    terms = condition(p, s)
+    path = s.path.copy()
+    shares = np.zeros(len(steps))
     for level in range(len(steps) - 1):
-        reach, tried = 1 << level, 0
+        reach = 1 << level
+        tried = 0
         for centre in range(-int(2 * reach * rng.random()), n + reach - 1, 2 * reach):
-            first, stop = max(centre - reach + 1, 0), min(centre + reach, n)
+            first = max(centre - reach + 1, 0)
+            stop = min(centre + reach, n)
             if first < stop:
                 height = steps[level] * rng.standard_normal() / reach
                 for t in range(first, stop):
@@ -128,5 +150,6 @@ def random_walk(p: Problem, s: State, rng: np.random.Generator, steps: np.ndarra
     slope = s.slope[0] * math.exp(step)
     rise = _costs(p, s, terms, path, slope, 0, n) - step
     if p.slope_low < slope < p.slope_high and rise < rng.standard_exponential():
-        s.slope[0], shares[-1] = slope, 1.0
+        s.slope[0] = slope
+        shares[-1] = 1.0
     return shares

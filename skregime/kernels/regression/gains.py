@@ -18,10 +18,15 @@ def largest_gains(
     of ``q q'`` and ``q e`` below a cut, the gain is ``s' (C - C C)^-1 s`` over those rows. The
     matrix is factored once for all columns.
     """
-    k, m, draws = len(Q), switching, E.shape[1]
-    C, V = np.zeros((k, k)), np.zeros((m, m))
-    sums, solved = np.zeros((m, draws)), np.zeros((m, draws))
-    gain, best = np.zeros(draws), np.zeros(draws)
+    k = len(Q)
+    m = switching
+    draws = E.shape[1]
+    C = np.zeros((k, k))
+    V = np.zeros((m, m))
+    sums = np.zeros((m, draws))
+    solved = np.zeros((m, draws))
+    gain = np.zeros(draws)
+    best = np.zeros(draws)
     done = 0
     for number, cut in enumerate(cuts):
         if number % STRIDE == 0:

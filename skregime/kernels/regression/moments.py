@@ -46,7 +46,8 @@ def eliminate(A: np.ndarray, size: int, count: int, floor: float) -> None:
     for p in range(np.uint64(count)):
         if size > WIDE:
             checkpoint()
-        after, end = p + np.uint64(1), np.uint64(size)
+        after = p + np.uint64(1)
+        end = np.uint64(size)
         if A[p, p] > floor:
             inverse = 1.0 / A[p, p]
             for i in range(after, end):
@@ -84,7 +85,8 @@ def factor_regimes(
 
     ``M[r, s]`` holds the cross-products weighted by the weights of regimes ``r`` and ``s``.
     """
-    size, R = len(regime_of), len(M)
+    size = len(regime_of)
+    R = len(M)
     for p in range(size):
         for q in range(p + 1):
             i = np.uint64(max(column_of[p], column_of[q]))
@@ -114,7 +116,10 @@ def standardise(
     Returns the centres, the scales, and which regressors the ones before them do not explain.
     """
     size, n = Z.shape
-    centre, scale, root, start = np.zeros(size), np.zeros(size), np.zeros(n), np.int64(0)
+    centre = np.zeros(size)
+    scale = np.zeros(size)
+    root = np.zeros(n)
+    start = np.int64(0)
     for t in range(n):
         root[t] = np.sqrt(weight[t])
     for i in range(size):
@@ -124,9 +129,11 @@ def standardise(
             for t in range(n):
                 Z[i, t] -= mean
         spread = np.sqrt(_triple_sum(weight, Z[i], Z[i], start, n) / n)
-        scale[i], inverse = 1.0, 0.0
+        scale[i] = 1.0
+        inverse = 0.0
         if not spread <= 1e-14 * abs(centre[i]):  # That little is the rounding of a constant.
-            scale[i], inverse = spread, 1.0 / spread
+            scale[i] = spread
+            inverse = 1.0 / spread
         for t in range(n):
             Z[i, t] *= inverse * root[t]
     M = np.zeros((size, size))
@@ -147,9 +154,13 @@ def solve_regimes(
     Returns the coefficients, which of them are identified, and the residuals; the first and the
     last have a row for each target.
     """
-    (size, n), R, K = Z.shape, len(W), len(regime_of) - targets
+    size, n = Z.shape
+    R = len(W)
+    K = len(regime_of) - targets
     V = K + targets
-    M, A, product = np.zeros((R, R, size, size)), np.zeros((V, V)), np.zeros(n)
+    M = np.zeros((R, R, size, size))
+    A = np.zeros((V, V))
+    product = np.zeros(n)
     for first in range(0, n, BLOCK):
         stop = min(first + BLOCK, n)
         for r in range(R):
@@ -161,20 +172,26 @@ def solve_regimes(
                 if present:
                     add_moments(Z, first, stop, product, M[r, s])
     factor_regimes(M, regime_of, column_of, targets, A, COLLINEAR * n)
-    errors, betas = np.empty((targets, n)), np.zeros((targets, K))
-    change, ones = np.zeros(K), np.ones(n)
+    errors = np.empty((targets, n))
+    betas = np.zeros((targets, K))
+    change = np.zeros(K)
+    ones = np.ones(n)
     # The second round regresses the residuals again, which wins back the digits that normal
     # equations lose. The third only computes the final residuals.
     for turn in range(3 * targets):
-        target, remaining = turn // 3, 2 - turn % 3
-        residuals, beta = errors[target], betas[target]
+        target = turn // 3
+        remaining = 2 - turn % 3
+        residuals = errors[target]
+        beta = betas[target]
         for first in range(0, n, BLOCK):
             stop = min(first + BLOCK, n)
             rows = range(np.uint64(first), np.uint64(stop))
             for t in rows:
                 residuals[t] = Z[size - targets + target, t]
             for p in range(K):
-                weight, i, b = ones if regime_of[p] < 0 else W[regime_of[p]], column_of[p], beta[p]
+                weight = ones if regime_of[p] < 0 else W[regime_of[p]]
+                i = column_of[p]
+                b = beta[p]
                 for t in rows:
                     residuals[t] -= b * Z[i, t] * weight[t]
             for p in range(K if remaining else 0):

@@ -30,7 +30,7 @@ _MOST_ITERATIONS = 200
 _SERIES = tuple(1.0 / (math.factorial(k) * 64**k) for k in range(13, -1, -1))
 
 
-class Model(NamedTuple):
+class SmoothRegression(NamedTuple):
     """The data as in ``moments``, with its ``running_moments``."""
 
     Z: np.ndarray
@@ -50,7 +50,8 @@ def _exp(x: float) -> float:
     Unlike the C library's it vectorises. The relative error is below 1e-11 at the ends of the
     range and about 1e-14 in the middle.
     """
-    x, value = min(max(x, -40.0), 40.0), 0.0
+    x = min(max(x, -40.0), 40.0)
+    value = 0.0
     for term in _SERIES:
         value = value * x + term
     for _ in range(6):
@@ -68,7 +69,8 @@ def _stride(n: int) -> int:
 def running_moments(Z: np.ndarray) -> np.ndarray:
     """The cross-products of the observations before each multiple of the stride."""
     size, n = Z.shape
-    stride, ones = _stride(n), np.ones(n)
+    stride = _stride(n)
+    ones = np.ones(n)
     running = np.zeros(((n + stride - 1) // stride + 1, size, size))
     for block in range(1, len(running)):
         for i in range(size):
@@ -80,7 +82,8 @@ def running_moments(Z: np.ndarray) -> np.ndarray:
 
 @inline
 def _count_below(z: np.ndarray, value: float) -> int:
-    low, high = 0, len(z)
+    low = 0
+    high = len(z)
     while low < high:
         middle = (low + high) // 2
         if z[middle] < value:
@@ -122,7 +125,12 @@ def _hold(A: np.ndarray, held: np.ndarray) -> None:
 
 @lean_helper
 def _evaluate(
-    model: Model, theta: np.ndarray, tail: float, W: np.ndarray, M: np.ndarray, A: np.ndarray
+    model: SmoothRegression,
+    theta: np.ndarray,
+    tail: float,
+    W: np.ndarray,
+    M: np.ndarray,
+    A: np.ndarray,
 ) -> tuple[float, int, int]:
     """The sum of squared residuals, and the span of observations in transition.
 
@@ -130,12 +138,17 @@ def _evaluate(
     normal equations in ``A``.
     """
     Z, z, running, regime_of, column_of, targets, function, held = model
-    (size, n), R, a = Z.shape, len(theta), math.exp(theta[0])
+    size, n = Z.shape
+    R = len(theta)
+    a = math.exp(theta[0])
     reach = tail if function == LOGISTIC else math.sqrt(tail * (1 + (function != EXPONENTIAL)))
     stride = _stride(n)
-    below, above = _count_below(z, theta[1] - reach / a), _count_below(z, theta[R - 1] + reach / a)
-    before, after = below // stride, (above + stride - 1) // stride
-    first, stop = min(before * stride, n), min(after * stride, n)
+    below = _count_below(z, theta[1] - reach / a)
+    above = _count_below(z, theta[R - 1] + reach / a)
+    before = below // stride
+    after = (above + stride - 1) // stride
+    first = min(before * stride, n)
+    stop = min(after * stride, n)
     rows = range(np.uint64(first), np.uint64(stop))
     for t in rows:
         W[0, t] = 1.0
@@ -191,16 +204,18 @@ def _evaluate(
 
 
 @helper
-def _workspace(model: Model, R: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    (size, n), K = model.Z.shape, len(model.regime_of)
+def _workspace(model: SmoothRegression, R: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    size, n = model.Z.shape
+    K = len(model.regime_of)
     return np.zeros((R + 1, n)), np.zeros((R, R, size, size)), np.zeros((K, K))
 
 
 @sweeping_kernel
-def grid_ssr(model: Model, points: np.ndarray, exact: bool) -> np.ndarray:
+def grid_ssr(model: SmoothRegression, points: np.ndarray, exact: bool) -> np.ndarray:
     """The sum of squared residuals at each row of ``points``; unless ``exact``, to a few digits."""
     W, M, A = _workspace(model, points.shape[1])
-    ssr, tail = np.zeros(len(points)), _EXACT if exact else _ROUGH
+    ssr = np.zeros(len(points))
+    tail = _EXACT if exact else _ROUGH
     for number in range(len(points)):
         checkpoint()
         ssr[number] = _evaluate(model, points[number], tail, W, M, A)[0]
@@ -209,15 +224,20 @@ def grid_ssr(model: Model, points: np.ndarray, exact: bool) -> np.ndarray:
 
 @helper
 def _add_derivatives(
-    model: Model, target: int, theta: np.ndarray, first: int, stop: int, work: tuple
+    model: SmoothRegression, target: int, theta: np.ndarray, first: int, stop: int, work: tuple
 ) -> None:
     """Add half the gradient and half the Hessian of one target's concentrated sum of squares.
 
     With ``S`` that sum and ``b`` the coefficients, the Hessian is ``S_tt - S_tb inv(S_bb) S_bt``.
     """
-    (Z, z, _, regime_of, column_of, targets, function, held), (W, A, gradient, H) = model, work
-    k, R, K, a = len(Z) - targets, len(theta), len(regime_of) - targets, math.exp(theta[0])
-    beta, coefficients = np.zeros(K), np.zeros((R, k))
+    Z, z, _, regime_of, column_of, targets, function, held = model
+    W, A, gradient, H = work
+    k = len(Z) - targets
+    R = len(theta)
+    K = len(regime_of) - targets
+    a = math.exp(theta[0])
+    beta = np.zeros(K)
+    coefficients = np.zeros((R, k))
     for p in range(K - 1, -1, -1):
         if A[p, p] > 0:
             total = A[K + target, p]
@@ -229,7 +249,10 @@ def _add_derivatives(
         for r in range(R):
             if regime_of[p] < 0 or regime_of[p] == r:
                 coefficients[r, column_of[p]] = beta[p]
-    fitted, J, dW, cross = np.zeros(R), np.zeros(R), np.zeros((R, R)), np.zeros((R, R, k))
+    fitted = np.zeros(R)
+    J = np.zeros(R)
+    dW = np.zeros((R, R))
+    cross = np.zeros((R, R, k))
     for t in range(np.uint64(first), np.uint64(stop)):
         e = Z[k + target, t]
         for r in range(R):
@@ -241,12 +264,14 @@ def _add_derivatives(
         F = J[0] = dW[0, R - 1] = 0.0
         for r in range(R - 1, 0, -1):
             F += W[r, t]
-            u, jump = a * (z[t] - theta[r]), fitted[r] - fitted[r - 1]
+            u = a * (z[t] - theta[r])
+            jump = fitted[r] - fitted[r - 1]
             if function == LOGISTIC:
                 slope = F * (1 - F)
                 bend = slope * (1 - 2 * F)
             elif function == EXPONENTIAL:
-                slope, bend = 2 * u * (1 - F), (2 - 4 * u * u) * (1 - F)
+                slope = 2 * u * (1 - F)
+                bend = (2 - 4 * u * u) * (1 - F)
             else:
                 slope = math.exp(-0.5 * u * u) / math.sqrt(2 * math.pi)
                 bend = -u * slope
@@ -254,7 +279,8 @@ def _add_derivatives(
             J[r] = -jump * slope * a
             dW[0, r] += slope * u
             dW[0, r - 1] = -slope * u
-            dW[r, r], dW[r, r - 1] = -slope * a, slope * a
+            dW[r, r] = -slope * a
+            dW[r, r - 1] = slope * a
             H[0, 0] -= e * jump * u * (bend * u + slope)
             H[r, 0] += e * jump * a * (bend * u + slope)
             H[r, r] -= e * jump * a * a * bend
@@ -281,7 +307,7 @@ def _add_derivatives(
 
 @sweeping_kernel
 def descend(
-    model: Model, theta: np.ndarray, low: np.ndarray, high: np.ndarray
+    model: SmoothRegression, theta: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[float, bool]:
     """Move ``theta`` to a minimum within its bounds by damped Newton steps.
 
@@ -290,10 +316,14 @@ def descend(
     R = len(theta)
     W, M, A = _workspace(model, R)
     ssr, first, stop = _evaluate(model, theta, _EXACT, W, M, A)
-    unit, move, trial, B = np.zeros(R), np.zeros(R), np.zeros(R), np.zeros((R, R))
+    unit = np.zeros(R)
+    move = np.zeros(R)
+    trial = np.zeros(R)
+    B = np.zeros((R, R))
     damping = 0.0
     for _ in range(_MOST_ITERATIONS):
-        gradient, H = np.zeros(R), np.zeros((R, R))
+        gradient = np.zeros(R)
+        H = np.zeros((R, R))
         for target in range(model.targets):
             _add_derivatives(model, target, theta, first, stop, (W, A, gradient, H))
         # A threshold's natural step is the width of the transition. Held parameters get none.
@@ -313,7 +343,9 @@ def descend(
                 B[m, m] += damping * size if unit[m] > 0 else 1.0
             eliminate(B, R, R, 0.0)
             substitute(B, move)
-            definite, longest, promised = True, 0.0, 0.0
+            definite = True
+            longest = 0.0
+            promised = 0.0
             for m in range(R):
                 definite &= B[m, m] > 0
                 longest = max(longest, abs(move[m]))
@@ -333,7 +365,8 @@ def descend(
             if damping > 1e20:
                 return ssr, False
             damping = max(4 * damping, 1e-3)
-        ssr, damping = value, damping / 8 if damping > 1e-6 else 0.0
+        ssr = value
+        damping = damping / 8 if damping > 1e-6 else 0.0
         for m in range(R):
             theta[m] = trial[m]
     return ssr, False

@@ -22,8 +22,11 @@ def step_gains(
     The first row of the next three is the lower regime's, and the second the upper one's: the
     place in ``A`` of each regressor's coefficient, or -1; each row's information; its score.
     """
-    size, k = len(A), X.shape[1]
-    gains, work, t = np.empty(len(cuts)), np.zeros((size, size)), cuts[0]
+    size = len(A)
+    k = X.shape[1]
+    gains = np.empty(len(cuts))
+    work = np.zeros((size, size))
+    t = cuts[0]
     scale = np.ones(size)
     for i in range(size - 1):
         scale[i] = 1.0 / np.sqrt(max(A[i, i], 1.0))

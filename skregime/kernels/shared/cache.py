@@ -105,7 +105,8 @@ class DiskCache:
         folder = cache_folder()
         if folder is None or self._source is None or result.library.has_dynamic_globals:
             return
-        data, draft = serialize.dumps(result._reduce()), folder / f"{uuid.uuid4().hex}.tmp"
+        data = serialize.dumps(result._reduce())
+        draft = folder / f"{uuid.uuid4().hex}.tmp"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(_digest(data) + data)

@@ -69,7 +69,8 @@ def _announce() -> None:
 @contextmanager
 def _compiling() -> Iterator[None]:
     """numba compiles one function at a time, so these settings are not contended."""
-    collecting, disabled = gc.isenabled(), config.DISABLE_JIT
+    collecting = gc.isenabled()
+    disabled = config.DISABLE_JIT
     gc.disable()  # Each collection would walk through all of sktime, for little.
     config.DISABLE_JIT = False  # Lanes have no meaning in plain Python.
     try:

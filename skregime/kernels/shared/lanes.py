@@ -221,8 +221,10 @@ def look_up(_: Any, doubles: Any, index: Any) -> Any:
     kind = types.UniTuple(lanes, 4)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        whole, four = ir.IntType(32), ir.VectorType(ir.DoubleType(), 4).as_pointer()
-        places, found = builder.fptosi(args[1], ir.VectorType(whole, WIDTH)), [_VECTOR(None)] * 4
+        whole = ir.IntType(32)
+        four = ir.VectorType(ir.DoubleType(), 4).as_pointer()
+        places = builder.fptosi(args[1], ir.VectorType(whole, WIDTH))
+        found = [_VECTOR(None)] * 4
         for lane in map(whole, range(WIDTH)):
             start = builder.gep(args[0], [builder.extract_element(places, lane)])
             row = builder.load(builder.bitcast(start, four), align=8)

@@ -15,7 +15,8 @@ def next_step(
     First ``B`` learns, in place, from the last move and the ``old`` gradient.
     """
     n = len(x)
-    step, spare = np.zeros(n), np.zeros((2, n))
+    step = np.zeros(n)
+    spare = np.zeros((2, n))
     for i in range(n):
         spare[0, i] = g[i] - old[i]
     update_curvature(B, moved, spare[0], spare[1])

@@ -44,7 +44,8 @@ class Objective:
     """Decorate an objective; it is compiled when its ``address`` is first needed."""
 
     def __init__(self, function: Callable[..., None]) -> None:
-        self.py_func, self._lock = function, threading.Lock()
+        self.py_func = function
+        self._lock = threading.Lock()
         self._compiled: Any = None
 
     @property
@@ -97,7 +98,8 @@ def _evaluate(
     problem: Problem, space: np.ndarray, points: np.ndarray, count: int, values: np.ndarray
 ) -> None:
     """Fill ``values`` for the first ``count`` points, with infinity where the objective fails."""
-    n, x = points.shape[1], pointer(space)
+    n = points.shape[1]
+    x = pointer(space)
     for first in range(0, count, WIDTH):
         checkpoint()
         for lane in range(WIDTH):
@@ -121,7 +123,9 @@ def evaluate(problem: Problem, points: np.ndarray) -> np.ndarray:
 @helper
 def update_curvature(B: np.ndarray, s: np.ndarray, y: np.ndarray, Bs: np.ndarray) -> None:
     """The BFGS update with Powell's damping, which keeps ``B`` positive definite."""
-    n, sBs, sy = len(s), 0.0, 0.0
+    n = len(s)
+    sBs = 0.0
+    sy = 0.0
     for i in range(n):
         Bs[i] = 0.0
         for j in range(n):
@@ -168,7 +172,8 @@ def bounded_direction(
                 A[i, j] = 0.0 if spare[1, i] else B[i, j]
                 spare[0, i] -= B[i, j] * d[j]
             if spare[1, i]:
-                A[i, i], spare[0, i] = 1.0, 0.0
+                A[i, i] = 1.0
+                spare[0, i] = 0.0
         for k in range(n):
             A[k, k] = max(A[k, k], 1e-8)
             for i in range(k + 1, n):
@@ -176,7 +181,8 @@ def bounded_direction(
                 spare[0, i] -= factor * spare[0, k]
                 for j in range(k + 1, n):
                     A[i, j] -= factor * A[k, j]
-        share, blocked = 1.0, -1
+        share = 1.0
+        blocked = -1
         for k in range(n - 1, -1, -1):
             for j in range(k + 1, n):
                 spare[0, k] -= A[k, j] * spare[0, j]
@@ -184,7 +190,8 @@ def bounded_direction(
             if spare[0, k] != 0.0 and not box[SYMMETRIC, k]:
                 room = (box[UPPER if spare[0, k] > 0.0 else LOWER, k] - x[k] - d[k]) / spare[0, k]
                 if room < share:
-                    share, blocked = max(room, 0.0), k
+                    share = max(room, 0.0)
+                    blocked = k
         for i in range(n):
             d[i] += share * spare[0, i]
         if blocked < 0:
@@ -205,7 +212,8 @@ def _thin(x: np.ndarray, f: np.ndarray, state: np.ndarray, room: int) -> None:
         rank = 0
         for q in range(len(f)):
             if state[r] < _CONVERGED and state[q] != _STOPPED and (f[q], q) < (f[r], r):
-                rank, distance = rank + 1, 0.0
+                rank = rank + 1
+                distance = 0.0
                 for i in range(x.shape[1]):
                     distance = max(distance, abs(x[r, i] - x[q, i]))
                 if rank >= room or distance < 0.01:
@@ -227,9 +235,15 @@ def _descend(
     Without ``patience`` all gradients are central differences and no run is dropped.
     """
     runs, n = x.shape
-    g, d, s = np.zeros((runs, n)), np.zeros((runs, n)), np.zeros((runs, n))
-    B, A, spare = np.zeros((runs, n, n)), np.zeros((n, n)), np.zeros((2, n))
-    length, gain, gained = np.zeros(runs), np.zeros(runs), np.zeros(runs)
+    g = np.zeros((runs, n))
+    d = np.zeros((runs, n))
+    s = np.zeros((runs, n))
+    B = np.zeros((runs, n, n))
+    A = np.zeros((n, n))
+    spare = np.zeros((2, n))
+    length = np.zeros(runs)
+    gain = np.zeros(runs)
+    gained = np.zeros(runs)
     state = np.zeros(runs, np.int64)
     points = np.zeros((runs * max(2 * n, WIDTH), n))
     values = np.zeros(len(points))
@@ -238,7 +252,8 @@ def _descend(
         if patience and iteration:
             _thin(x, f, state, max(runs >> min(iteration // patience, 30), 2))
         sides = 2 if iteration == 0 or not patience else 1
-        h, count = _CENTRAL_STEP if sides == 2 else _FORWARD_STEP, 0
+        h = _CENTRAL_STEP if sides == 2 else _FORWARD_STEP
+        count = 0
         for r in range(runs):
             for probe in range(sides * n if state[r] == _MOVED else 0):
                 for i in range(n):
@@ -250,7 +265,8 @@ def _descend(
         for r in range(runs):
             if state[r] == _MOVED:
                 for i in range(n):
-                    above, below = values[count], values[count + 1] if sides == 2 else f[r]
+                    above = values[count]
+                    below = values[count + 1] if sides == 2 else f[r]
                     count += sides
                     slope = (above - below) / (sides * h)
                     slope = slope if np.isfinite(slope) else 0.0
@@ -262,7 +278,8 @@ def _descend(
                         )
                 if iteration:
                     update_curvature(B[r], s[r], spare[0], spare[1])
-                gain[r], longest = bounded_direction(B[r], g[r], x[r], box, A, d[r], spare), 1.0
+                gain[r] = bounded_direction(B[r], g[r], x[r], box, A, d[r], spare)
+                longest = 1.0
                 for i in range(n):
                     longest = max(longest, abs(d[r, i]))
                 length[r] = 1.0 / longest
@@ -316,17 +333,20 @@ def minimise(
     the end, because the gradient vanishes at such a bound and would trap a run that touched it.
     An argument that does as well on a bound is returned exactly on it.
     """
-    n, group = starts.shape[1], len(starts) // runs
+    n = starts.shape[1]
+    group = len(starts) // runs
     space = workspace(n + problem.room)
     values = np.zeros(max(len(starts), n))
     _evaluate(problem, space, starts, len(starts), values)
-    x, f = np.zeros((runs, n)), np.zeros(runs)
+    x = np.zeros((runs, n))
+    f = np.zeros(runs)
     for row in range(runs * group):
         if row % group == 0 or values[row] < f[row // group]:
             f[row // group] = values[row]
             for i in range(n):
                 x[row // group, i] = starts[row, i]
-    best, converged = 0, True
+    best = 0
+    converged = True
     for stage in range(0 if runs > 1 else 1, 2 if n else 0):
         if stage == 0:
             _descend(problem, space, x, f, box, patience, 1e-4)
@@ -336,7 +356,8 @@ def minimise(
             converged = _descend(
                 problem, space, x[best : best + 1], f[best : best + 1], box, 0, 1e-9
             )
-    point, edges = x[best : best + 1], np.zeros((n, n))
+    point = x[best : best + 1]
+    edges = np.zeros((n, n))
     for i in range(n):
         if box[SYMMETRIC, i]:
             width = box[UPPER, i] - box[LOWER, i]
@@ -350,7 +371,8 @@ def minimise(
     check = np.zeros(1)
     for i in range(n):
         if values[i] < f[best] + 1e-6 and point[0, i] != edges[i, i]:
-            before, point[0, i] = point[0, i], edges[i, i]
+            before = point[0, i]
+            point[0, i] = edges[i, i]
             _evaluate(problem, space, point, 1, check)
             if not check[0] < f[best] + 1e-5:
                 point[0, i] = before

@@ -17,11 +17,19 @@ def quasi_newton_step(run: Pointer, k: int, value: Lanes, slopes: Pointer) -> La
     of the step. A lane whose value is infinite is new. The result is about the gain still to
     be had.
     """
-    x, H = advance(run, 1), advance(run, 1 + k)
+    x = advance(run, 1)
+    H = advance(run, 1 + k)
     g = advance(H, k * k)
-    d, trial, y, Hy = advance(g, k), advance(g, 2 * k), advance(g, 3 * k), advance(g, 4 * k)
-    zero, length = broadcast(0.0), g[5 * k]
-    slope, sy, yHy, gained = zero, zero, zero, run[0] - value
+    d = advance(g, k)
+    trial = advance(g, 2 * k)
+    y = advance(g, 3 * k)
+    Hy = advance(g, 4 * k)
+    zero = broadcast(0.0)
+    length = g[5 * k]
+    slope = zero
+    sy = zero
+    yHy = zero
+    gained = run[0] - value
     for i in range(k):
         slope += g[i] * d[i]
     accept = if_less(-1e-4 * length * slope, gained, 1.0, 0.0)
@@ -42,7 +50,8 @@ def quasi_newton_step(run: Pointer, k: int, value: Lanes, slopes: Pointer) -> La
     for i in range(k):
         for j in range(k):
             H[i * k + j] += d[i] * y[j] + y[i] * d[j]
-    gain, longest = zero, zero
+    gain = zero
+    longest = zero
     for i in range(k):
         total = zero
         for j in range(k):

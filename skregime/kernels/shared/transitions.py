@@ -36,7 +36,8 @@ def window_measure(y: np.ndarray, window: int, depth: bool) -> np.ndarray:
                 last = y[s]
                 if np.isnan(first):
                     first = low = high = last
-                low, high = min(low, last), max(high, last)
+                low = min(low, last)
+                high = max(high, last)
         if not np.isnan(last):
             z[t] = (last - low) + (last - high) if depth else last - first
     return z

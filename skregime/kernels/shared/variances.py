@@ -28,7 +28,8 @@ def run_variances(
     errors: np.ndarray, base: np.ndarray, alpha: float, beta: float, start: float
 ) -> np.ndarray:
     """The variance of each error."""
-    h, carried = np.empty(len(errors)), (alpha + beta) * start
+    h = np.empty(len(errors))
+    carried = (alpha + beta) * start
     for t in range(len(errors)):
         h[t] = base[t] + carried
         carried = alpha * news(errors[t], h[t]) + beta * h[t] if alpha + beta > 0.0 else 0.0
@@ -50,16 +51,22 @@ def misfit(
     The errors are normal if ``df`` is infinite, and otherwise Student's. The value is followed by
     its derivatives in each error, each base, alpha, beta and ``df``, from one backward pass.
     """
-    n, h = len(errors), run_variances(errors, base, alpha, beta, start)
-    by_error, by_base = np.zeros(n), np.zeros(n)
+    n = len(errors)
+    h = run_variances(errors, base, alpha, beta, start)
+    by_error = np.zeros(n)
+    by_base = np.zeros(n)
     by_alpha = by_beta = later = log_h = log_tails = weighted = 0.0
     inverse_spread = 1.0 / (df - 2.0)
     variances = tails = 1.0  # Logarithms are slow, so they are taken of running products.
     for t in range(n - 1, -1, -1):
-        error, square, inverse = errors[t], news(errors[t], h[t]), 1.0 / h[t]
-        by_alpha, by_beta = by_alpha + later * square, by_beta + later * h[t]
+        error = errors[t]
+        square = news(errors[t], h[t])
+        inverse = 1.0 / h[t]
+        by_alpha = by_alpha + later * square
+        by_beta = by_beta + later * h[t]
         if square == error * error:
-            by_error[t], later = 2.0 * alpha * error * later, beta * later
+            by_error[t] = 2.0 * alpha * error * later
+            later = beta * later
         else:
             later *= beta + alpha * square * inverse
         if counted[t]:
@@ -79,7 +86,8 @@ def misfit(
             variances = tails = 1.0
     value = 0.5 * log_h + (0.5 * weighted if math.isinf(df) else -log_kernel(log_tails, df, 1))
     by_df = -df_score(weighted, log_tails, inverse_spread)
-    by_alpha, by_beta = by_alpha + later * start, by_beta + later * start
+    by_alpha = by_alpha + later * start
+    by_beta = by_beta + later * start
     return value, by_error, by_base, by_alpha, by_beta, by_df
 
 
@@ -96,7 +104,8 @@ def path_variances(
     shocks: np.ndarray, first: float, omega: float, alpha: float, beta: float
 ) -> np.ndarray:
     """The variances along paths with these standardised shocks, ``(H, P)``."""
-    (horizon, n_paths), h = shocks.shape, np.full(shocks.shape, first)
+    horizon, n_paths = shocks.shape
+    h = np.full(shocks.shape, first)
     for t in range(1, horizon):
         for p in range(n_paths):
             h[t, p] = omega + (alpha * news(shocks[t - 1, p], 1.0) + beta) * h[t - 1, p]

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime.kernels.filters.robust_likelihood import (
+    distribution_at,
     fresh_tally,
     observe,
     pass_over,
@@ -60,7 +61,7 @@ class Header(NamedTuple):
     garch: int
     student: int
     in_scales: int  # Whether a root is of the squared scale, which does not move with df.
-    plain_beta: int  # Whether beta is its own argument; otherwise it is (1 - alpha) (1 - exp(-x)).
+    plain_beta: int  # See ``distribution_at``.
     floored: int  # Whether the regimes' variances get their floor.
 
 
@@ -73,18 +74,8 @@ def _parameters(x: Pointer, integers: Pointer, table: Pointer) -> tuple:
     """Fill the table. Return the distribution, the coefficients, and a penalty for no variance."""
     head = _read_header(integers, 0)
     zero = broadcast(0.0)
-    at = head.n_parameters
-    alpha = zero
-    beta = zero
-    inverse = zero
-    if head.garch:
-        alpha = x[at]
-        beta = x[at + 1] if head.plain_beta else (1.0 - alpha) * (1.0 - exp(-x[at + 1]))
-        at += 2
-    if head.student:
-        inverse = x[at]
-        at += 1
-    distribution = (inverse, inverse / (1.0 - 2.0 * inverse), alpha, beta)
+    shapes = advance(x, head.n_parameters)
+    distribution = distribution_at(shapes, head.garch, head.student, head.plain_beta)
     # A variance is df / (df - 2) times its squared scale.
     inflation = 1.0 + 2.0 * distribution[1] if head.in_scales else broadcast(1.0)
     total = zero
@@ -95,7 +86,7 @@ def _parameters(x: Pointer, integers: Pointer, table: Pointer) -> tuple:
         else:
             table[i] = 1.0 - exp(-x[i]) if i < head.n_variances + head.n_dampings else x[i]
     barrier = (LEAST / total) * (LEAST / total) if head.in_scales else zero
-    return distribution, advance(x, at), barrier
+    return distribution, advance(shapes, 2 * head.garch + head.student), barrier
 
 
 @inline

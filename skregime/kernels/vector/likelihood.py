@@ -26,7 +26,7 @@ FLOOR = 1e-6
 SHAPES = 3
 
 
-class Model(NamedTuple):
+class SystemData(NamedTuple):
     Z: np.ndarray  # (m + k, n): the regressors and the targets
     z: np.ndarray
     k: int
@@ -66,15 +66,17 @@ def _dot(u: np.ndarray, v: np.ndarray, w: np.ndarray) -> float:
 
 
 @lean_helper
-def _weigh(model: Model, p: np.ndarray, w: np.ndarray) -> None:
+def _weigh(model: SystemData, p: np.ndarray, w: np.ndarray) -> None:
     if model.function == SHARP:
         for r in range(len(w)):
             for t in range(len(model.z)):
                 w[r, t] = 1.0 if model.z[t] == r else 0.0
         return
-    slope, location = math.exp(p[len(p) - SHAPES]), p[len(p) - SHAPES + 1]
+    slope = math.exp(p[len(p) - SHAPES])
+    location = p[len(p) - SHAPES + 1]
     for t in range(len(model.z)):
-        u, G = slope * (model.z[t] - location), 0.0
+        u = slope * (model.z[t] - location)
+        G = 0.0
         if model.R > 1 and model.function == LOGISTIC:
             G = 1.0 / (1.0 + math.exp(-u)) if abs(u) < 37 else 1.0 * (u > 0)
         elif model.R > 1:
@@ -83,13 +85,18 @@ def _weigh(model: Model, p: np.ndarray, w: np.ndarray) -> None:
 
 
 @lean_helper
-def _errors(model: Model, p: np.ndarray, work: Work) -> None:
-    Z, k, e, jump = model.Z, model.k, work.e, work.jump
-    m, n = len(Z) - k, Z.shape[1]
+def _errors(model: SystemData, p: np.ndarray, work: Work) -> None:
+    Z = model.Z
+    k = model.k
+    e = work.e
+    jump = work.jump
+    m = len(Z) - k
+    n = Z.shape[1]
     last = len(work.w) - 1
     for i in range(k):
         for t in range(n):
-            e[i, t], jump[i, t] = Z[m + i, t], 0.0
+            e[i, t] = Z[m + i, t]
+            jump[i, t] = 0.0
         for j in range(m):
             first = p[j * k + i]
             change = p[((model.R - 1) * m + j) * k + i] - first
@@ -117,7 +124,9 @@ def _invert(P: np.ndarray, determinant: np.ndarray, inverse: np.ndarray) -> None
         for i in range(k):
             for j in range(i + 1 if i != h else 0):
                 if j != h:
-                    target, a, b = P[i, j], P[max(i, h), min(i, h)], P[max(j, h), min(j, h)]
+                    target = P[i, j]
+                    a = P[max(i, h), min(i, h)]
+                    b = P[max(j, h), min(j, h)]
                     for t in range(n):
                         target[t] -= a[t] * b[t] * inverse[t]
         for i in range(k):
@@ -127,10 +136,16 @@ def _invert(P: np.ndarray, determinant: np.ndarray, inverse: np.ndarray) -> None
 
 
 @lean_helper
-def _density(model: Model, p: np.ndarray, work: Work) -> float:
+def _density(model: SystemData, p: np.ndarray, work: Work) -> float:
     """The log-likelihood of ``work.e``. It leaves the derivatives by mean and covariance."""
-    k, n, e, v, P = model.k, len(model.z), work.e, work.by_mean, work.by_covariance
-    size, determinant, distance = k * (k + 1) // 2, work.spare[0], work.spare[1]
+    k = model.k
+    n = len(model.z)
+    e = work.e
+    v = work.by_mean
+    P = work.by_covariance
+    size = k * (k + 1) // 2
+    determinant = work.spare[0]
+    distance = work.spare[1]
     at = len(p) - SHAPES - model.V * size
     for i in range(k):
         for j in range(i + 1):
@@ -155,11 +170,13 @@ def _density(model: Model, p: np.ndarray, work: Work) -> float:
                 v[i, t] -= inverse[t] * e[j, t]
         for t in range(n):
             distance[t] += v[i, t] * e[i, t]
-    total, product = 0.0, 1.0
+    total = 0.0
+    product = 1.0
     for t in range(n):
         product *= determinant[t] if determinant[t] > 0 else np.nan
         if not 1e-100 < product < 1e100 or t == n - 1:
-            total, product = total - 0.5 * math.log(product), 1.0
+            total = total - 0.5 * math.log(product)
+            product = 1.0
     if model.student:
         spread = math.exp(p[len(p) - 1])
         df = spread + 2.0
@@ -187,9 +204,10 @@ def _density(model: Model, p: np.ndarray, work: Work) -> float:
 
 
 @lean_helper
-def _penalty(model: Model, p: np.ndarray, g: np.ndarray) -> float:
+def _penalty(model: SystemData, p: np.ndarray, g: np.ndarray) -> float:
     """It adds its derivatives to ``g``."""
-    total, k = 0.0, model.k
+    total = 0.0
+    k = model.k
     for a in range(len(model.penalty)):
         for i in range(k):
             pull = 0.0
@@ -201,13 +219,19 @@ def _penalty(model: Model, p: np.ndarray, g: np.ndarray) -> float:
 
 
 @lean_helper
-def _evaluate(model: Model, p: np.ndarray, g: np.ndarray, work: Work) -> float:
+def _evaluate(model: SystemData, p: np.ndarray, g: np.ndarray, work: Work) -> float:
     _weigh(model, p, work.w)
     _errors(model, p, work)
-    value, k, n = -_density(model, p, work), model.k, len(model.z)
-    m, size, by_weight, ones = len(model.Z) - k, k * (k + 1) // 2, work.spare[0], work.spare[2]
+    value = -_density(model, p, work)
+    k = model.k
+    n = len(model.z)
+    m = len(model.Z) - k
+    size = k * (k + 1) // 2
+    by_weight = work.spare[0]
+    ones = work.spare[2]
     for t in range(n):
-        by_weight[t], ones[t] = 0.0, 1.0
+        by_weight[t] = 0.0
+        ones[t] = 1.0
     for i in range(k):
         for t in range(n):
             by_weight[t] += work.by_mean[i, t] * work.jump[i, t]
@@ -217,14 +241,16 @@ def _evaluate(model: Model, p: np.ndarray, g: np.ndarray, work: Work) -> float:
     at = model.R * m * k
     for i in range(k):
         for j in range(i + 1):
-            entry, count = work.by_covariance[i, j], 1 + (i != j)
+            entry = work.by_covariance[i, j]
+            count = 1 + (i != j)
             change = count * (p[at + (model.V - 1) * size] - p[at])
             for t in range(n):
                 by_weight[t] += change * entry[t]
             for r in range(model.V):
                 g[at + r * size] = -count * _dot(work.w[r] if model.V > 1 else ones, ones, entry)
             at += 1
-    slope, location = math.exp(p[len(p) - SHAPES]), p[len(p) - SHAPES + 1]
+    slope = math.exp(p[len(p) - SHAPES])
+    location = p[len(p) - SHAPES + 1]
     smooth = model.R > 1 and model.function != SHARP
     for t in range(n if smooth else 0):
         u = slope * (model.z[t] - location)
@@ -237,7 +263,7 @@ def _evaluate(model: Model, p: np.ndarray, g: np.ndarray, work: Work) -> float:
 
 
 @sweeping_kernel
-def evaluate(model: Model, p: np.ndarray, g: np.ndarray, work: Work) -> float:
+def evaluate(model: SystemData, p: np.ndarray, g: np.ndarray, work: Work) -> float:
     """Minus the penalised log-likelihood of natural parameters, with its gradient in ``g``."""
     return _evaluate(model, p, g, work)
 
@@ -248,9 +274,11 @@ def _at(i: int, j: int) -> int:
 
 
 @helper
-def _of_free(model: Model, x: np.ndarray, g: np.ndarray, p: np.ndarray, work: Work) -> float:
+def _of_free(model: SystemData, x: np.ndarray, g: np.ndarray, p: np.ndarray, work: Work) -> float:
     """``evaluate`` for the free parameters ``x``. It leaves the natural ones in ``p``."""
-    k, size, shapes = model.k, model.k * (model.k + 1) // 2, len(x) - SHAPES
+    k = model.k
+    size = model.k * (model.k + 1) // 2
+    shapes = len(x) - SHAPES
     by_covariance = np.zeros(size)
     for a in range(len(x)):
         p[a] = x[a]
@@ -265,7 +293,8 @@ def _of_free(model: Model, x: np.ndarray, g: np.ndarray, p: np.ndarray, work: Wo
     value = _evaluate(model, p, g, work)
     for first in range(shapes - model.V * size, shapes, size):
         for a in range(size):
-            by_covariance[a], g[first + a] = g[first + a], 0.0
+            by_covariance[a] = g[first + a]
+            g[first + a] = 0.0
         for i in range(k):
             for j in range(i + 1):
                 for h in range(k):
@@ -300,7 +329,7 @@ def _project(held: np.ndarray, v: np.ndarray) -> None:
 
 @sweeping_kernel
 def descend(
-    model: Model,
+    model: SystemData,
     x: np.ndarray,
     H: np.ndarray,
     held: np.ndarray,
@@ -314,12 +343,18 @@ def descend(
     another step promises, and the natural parameters.
     """
     size = len(x)
-    g, new, step, trial = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    p, bent = np.zeros(size), np.zeros(size)
-    value, promised = _of_free(model, x, g, p, work), np.inf
+    g = np.zeros(size)
+    new = np.zeros(size)
+    step = np.zeros(size)
+    trial = np.zeros(size)
+    p = np.zeros(size)
+    bent = np.zeros(size)
+    value = _of_free(model, x, g, p, work)
+    promised = np.inf
     for _ in range(most):
         _project(held, g)
-        promised, length = _multiply(H, g, step), 1.0
+        promised = _multiply(H, g, step)
+        length = 1.0
         _project(held, step)
         if not promised > tolerance:
             break
@@ -335,7 +370,8 @@ def descend(
             length *= best if best > 0.1 else 0.1
         if length <= 1e-9:
             break
-        value, curvature = reached, 0.0
+        value = reached
+        curvature = 0.0
         _project(held, new)
         for a in range(size):
             step[a], x[a], g[a], new[a] = -length * step[a], trial[a], new[a], new[a] - g[a]
@@ -343,7 +379,8 @@ def descend(
         if curvature > 1e-10 * length * promised:
             form = (1 + _multiply(H, new, bent) / curvature) / curvature
             for a in range(size):
-                first, second = form * step[a] - bent[a] / curvature, step[a] / curvature
+                first = form * step[a] - bent[a] / curvature
+                second = step[a] / curvature
                 for b in range(size):
                     H[a, b] += first * step[b] - second * bent[b]
         else:  # The surface bends down, so longer steps are due.
@@ -354,17 +391,28 @@ def descend(
 
 
 @sweeping_kernel
-def complete(model: Model, points: np.ndarray, precisions: np.ndarray, work: Work) -> np.ndarray:
+def complete(
+    model: SystemData, points: np.ndarray, precisions: np.ndarray, work: Work
+) -> np.ndarray:
     """Fill in rough coefficients and covariances for the shapes in each row of ``points``.
 
     They come from least squares with the rows' ``precisions``. Returns the value of each point.
     """
-    Z, k, R, w, weights = model.Z, model.k, model.R, work.w, work.spare[2]
-    m, n, values = len(Z) - k, Z.shape[1], np.zeros(len(points))
-    A, b, g = np.zeros((R * m, R * m)), np.zeros(R * m), np.zeros(points.shape[1])
+    Z = model.Z
+    k = model.k
+    R = model.R
+    w = work.w
+    weights = work.spare[2]
+    m = len(Z) - k
+    n = Z.shape[1]
+    values = np.zeros(len(points))
+    A = np.zeros((R * m, R * m))
+    b = np.zeros(R * m)
+    g = np.zeros(points.shape[1])
     for number in range(len(points)):
         checkpoint()
-        p, M = points[number], np.zeros((R, R, m + k, m + k))
+        p = points[number]
+        M = np.zeros((R, R, m + k, m + k))
         _weigh(model, p, w)
         for r in range(R):
             for s in range(r + 1):
@@ -387,7 +435,8 @@ def complete(model: Model, points: np.ndarray, precisions: np.ndarray, work: Wor
             for a in range(R * m):
                 p[a * k + i] = b[a]
         _errors(model, p, work)
-        at, mass = R * m * k, work.spare[0]
+        at = R * m * k
+        mass = work.spare[0]
         for r in range(model.V):
             total = 0.0
             for t in range(n):

@@ -30,7 +30,7 @@ _GROUPS = 4
 BLOCK = _GROUPS * WIDTH
 
 
-class Model(NamedTuple):
+class SystemDynamics(NamedTuple):
     slopes: np.ndarray  # (R, k, lags * k), with the longest lag first
     back: np.ndarray  # How many entries back each term of the transition variable lies,
     weights: np.ndarray  # and its weight.
@@ -53,7 +53,7 @@ def _transition(function: int, gap: Lanes, smoothness: float) -> Lanes:
 
 
 @lean_inline
-def _add_blended(model: Model, w: Pointer, noise: Pointer, L: Pointer, y: Pointer) -> None:
+def _add_blended(model: SystemDynamics, w: Pointer, noise: Pointer, L: Pointer, y: Pointer) -> None:
     """Add one group's errors, through Cholesky's factor of its blended covariance matrix."""
     R, k, _ = model.covariances.shape
     for i in range(k):
@@ -76,20 +76,38 @@ def _pick(high: Lanes, first: Lanes, second: Lanes) -> Lanes:
 
 @lean_inline
 def _either(
-    model: Model, y: Pointer, constants: Pointer, noise: Pointer, mean: Pointer, high: Pointer
+    model: SystemDynamics,
+    y: Pointer,
+    constants: Pointer,
+    noise: Pointer,
+    mean: Pointer,
+    high: Pointer,
 ) -> None:
     """The rest of a step for two sharp regimes. Picking each slope halves the products."""
     _, k, size = model.slopes.shape
-    u0, u1, u2, u3, past = high[0], high[1], high[2], high[3], advance(y, -_GROUPS * size)
+    u0 = high[0]
+    u1 = high[1]
+    u2 = high[2]
+    u3 = high[3]
+    past = advance(y, -_GROUPS * size)
     for i in range(k):
-        a, b = constants[i], constants[k + i]
-        m0, m1, m2, m3 = _pick(u0, a, b), _pick(u1, a, b), _pick(u2, a, b), _pick(u3, a, b)
+        a = constants[i]
+        b = constants[k + i]
+        m0 = _pick(u0, a, b)
+        m1 = _pick(u1, a, b)
+        m2 = _pick(u2, a, b)
+        m3 = _pick(u3, a, b)
         own = advance(pointer(model.slopes), i * size)
         for j in range(size):
-            a, b, x = own[j], own[k * size + j], advance(past, _GROUPS * j)
-            m0, m1 = m0 + _pick(u0, a, b) * x[0], m1 + _pick(u1, a, b) * x[1]
-            m2, m3 = m2 + _pick(u2, a, b) * x[2], m3 + _pick(u3, a, b) * x[3]
-        out, e = advance(mean, _GROUPS * i), advance(noise, i * BLOCK)
+            a = own[j]
+            b = own[k * size + j]
+            x = advance(past, _GROUPS * j)
+            m0 = m0 + _pick(u0, a, b) * x[0]
+            m1 = m1 + _pick(u1, a, b) * x[1]
+            m2 = m2 + _pick(u2, a, b) * x[2]
+            m3 = m3 + _pick(u3, a, b) * x[3]
+        out = advance(mean, _GROUPS * i)
+        e = advance(noise, i * BLOCK)
         out[0], out[1], out[2], out[3] = m0, m1, m2, m3
         for q in range(_GROUPS):
             error = _pick(high[q], load(e, WIDTH * q), load(e, k * BLOCK + WIDTH * q))
@@ -98,22 +116,32 @@ def _either(
 
 @lean_inline
 def _step(
-    model: Model, y: Pointer, constants: Pointer, z: float, noise: Pointer, work: Any
+    model: SystemDynamics, y: Pointer, constants: Pointer, z: float, noise: Pointer, work: Any
 ) -> None:
     """Fill the period at ``y``, and leave its means and its regimes' weights in ``work``.
 
     ``noise`` holds each regime's errors, ``(R, k, BLOCK)``; or, to be blended, orthogonal shocks.
     """
-    (R, k, size), (mean, w, L) = model.slopes.shape, work
-    slopes, past = pointer(model.slopes), advance(y, -_GROUPS * size)
+    R, k, size = model.slopes.shape
+    mean, w, L = work
+    slopes = pointer(model.slopes)
+    past = advance(y, -_GROUPS * size)
     z0 = z1 = z2 = z3 = broadcast(z)
     for term in range(len(model.back)):
-        c, x = pointer(model.weights)[term], advance(y, -_GROUPS * pointer(model.back)[term])
-        z0, z1, z2, z3 = z0 + c * x[0], z1 + c * x[1], z2 + c * x[2], z3 + c * x[3]
+        c = pointer(model.weights)[term]
+        x = advance(y, -_GROUPS * pointer(model.back)[term])
+        z0 = z0 + c * x[0]
+        z1 = z1 + c * x[1]
+        z2 = z2 + c * x[2]
+        z3 = z3 + c * x[3]
     w[0] = w[1] = w[2] = w[3] = 1.0
     for r in range(1, R):
-        c, u = pointer(model.thresholds)[r - 1], advance(w, _GROUPS * r)
-        u[0], u[1], u[2], u[3] = z0 - c, z1 - c, z2 - c, z3 - c
+        c = pointer(model.thresholds)[r - 1]
+        u = advance(w, _GROUPS * r)
+        u[0] = z0 - c
+        u[1] = z1 - c
+        u[2] = z2 - c
+        u[3] = z3 - c
         for q in range(_GROUPS):
             u[q] = _transition(model.function, u[q], model.smoothness)
             u[q - _GROUPS] -= u[q]
@@ -127,21 +155,40 @@ def _step(
             s = min(r + 1, R - 1)
             a0 = a1 = a2 = a3 = broadcast(constants[r * k + i])
             b0 = b1 = b2 = b3 = broadcast(constants[s * k + i])
-            first, second = advance(slopes, (r * k + i) * size), advance(slopes, (s * k + i) * size)
+            first = advance(slopes, (r * k + i) * size)
+            second = advance(slopes, (s * k + i) * size)
             for j in range(size):
-                a, b, x = first[j], second[j], advance(past, _GROUPS * j)
-                a0, a1, a2, a3 = a0 + a * x[0], a1 + a * x[1], a2 + a * x[2], a3 + a * x[3]
-                b0, b1, b2, b3 = b0 + b * x[0], b1 + b * x[1], b2 + b * x[2], b3 + b * x[3]
+                a = first[j]
+                b = second[j]
+                x = advance(past, _GROUPS * j)
+                a0 = a0 + a * x[0]
+                a1 = a1 + a * x[1]
+                a2 = a2 + a * x[2]
+                a3 = a3 + a * x[3]
+                b0 = b0 + b * x[0]
+                b1 = b1 + b * x[1]
+                b2 = b2 + b * x[2]
+                b3 = b3 + b * x[3]
             u = advance(w, _GROUPS * r)
-            m0, m1, m2, m3 = m0 + u[0] * a0, m1 + u[1] * a1, m2 + u[2] * a2, m3 + u[3] * a3
+            m0 = m0 + u[0] * a0
+            m1 = m1 + u[1] * a1
+            m2 = m2 + u[2] * a2
+            m3 = m3 + u[3] * a3
             if s > r:
-                m0, m1, m2, m3 = m0 + u[4] * b0, m1 + u[5] * b1, m2 + u[6] * b2, m3 + u[7] * b3
-        out, now = advance(mean, _GROUPS * i), advance(y, _GROUPS * i)
+                m0 = m0 + u[4] * b0
+                m1 = m1 + u[5] * b1
+                m2 = m2 + u[6] * b2
+                m3 = m3 + u[7] * b3
+        out = advance(mean, _GROUPS * i)
+        now = advance(y, _GROUPS * i)
         out[0], out[1], out[2], out[3] = m0, m1, m2, m3
         for r in range(0 if len(model.covariances) else R):
-            u, e = advance(w, _GROUPS * r), advance(noise, (r * k + i) * BLOCK)
-            m0, m1 = m0 + u[0] * load(e, 0), m1 + u[1] * load(e, WIDTH)
-            m2, m3 = m2 + u[2] * load(e, 2 * WIDTH), m3 + u[3] * load(e, 3 * WIDTH)
+            u = advance(w, _GROUPS * r)
+            e = advance(noise, (r * k + i) * BLOCK)
+            m0 = m0 + u[0] * load(e, 0)
+            m1 = m1 + u[1] * load(e, WIDTH)
+            m2 = m2 + u[2] * load(e, 2 * WIDTH)
+            m3 = m3 + u[3] * load(e, 3 * WIDTH)
         now[0], now[1], now[2], now[3] = m0, m1, m2, m3
     for q in range(_GROUPS if len(model.covariances) else 0):
         _add_blended(model, advance(w, q), advance(noise, WIDTH * q), L, advance(y, q))
@@ -149,28 +196,34 @@ def _step(
 
 @kernel
 def simulate(
-    model: Model, history: np.ndarray, constants: np.ndarray, z: np.ndarray, noise: np.ndarray
+    model: SystemDynamics,
+    history: np.ndarray,
+    constants: np.ndarray,
+    z: np.ndarray,
+    noise: np.ndarray,
 ) -> np.ndarray:
     """``(H, 2 k + R, paths)``: the values, their means and the regimes' weights.
 
     ``constants``, ``(H, R, k)``, hold all but the lags' part of the means, ``z`` any external
     transition variable, and ``noise`` is ``(blocks, H, R, k, BLOCK)``.
     """
-    (reach, k), (blocks, H, R, _, _) = history.shape, noise.shape
-    row, out = _GROUPS * k, np.zeros((H, 2 * k + R, blocks * BLOCK))
+    reach, k = history.shape
+    blocks, H, R, _, _ = noise.shape
+    row = _GROUPS * k
+    out = np.zeros((H, 2 * k + R, blocks * BLOCK))
     memory = workspace(row * (reach + H + 1) + _GROUPS * R + k * k)
     mean = as_lanes(pointer(memory))
-    w, L = advance(mean, row), advance(mean, row + _GROUPS * R)
-    y, target = advance(L, k * k + row * reach), pointer(out)
+    w = advance(mean, row)
+    L = advance(mean, row + _GROUPS * R)
+    y = advance(L, k * k + row * reach)
+    target = pointer(out)
     for entry in range(row * reach):
         y[entry - row * reach] = history[entry // row, entry // _GROUPS % k]
     for block in range(blocks):
         checkpoint()
         for h in range(H):
-            now, errors = (
-                advance(y, row * h),
-                advance(pointer(noise), (block * H + h) * R * k * BLOCK),
-            )
+            now = advance(y, row * h)
+            errors = advance(pointer(noise), (block * H + h) * R * k * BLOCK)
             _step(model, now, advance(pointer(constants), h * R * k), z[h], errors, (mean, w, L))
             for entry in range(_GROUPS * (2 * k + R)):
                 line = (h * (2 * k + R) + entry // _GROUPS) * blocks + block
@@ -182,7 +235,7 @@ def simulate(
 
 @kernel
 def respond(
-    model: Model,
+    model: SystemDynamics,
     series: np.ndarray,
     reach: int,
     starts: np.ndarray,
@@ -200,16 +253,21 @@ def respond(
     along its ``impacts``, until what its ``readers`` read from the ``shocks`` has its size.
     If those and their ``noise`` have periods to spare, each history starts further along them.
     """
-    (cases, count, k), (blocks, rows, R, _, _) = impacts.shape, noise.shape
+    cases, count, k = impacts.shape
+    blocks, rows, R, _, _ = noise.shape
     H = len(z) - len(series)
-    row, out = _GROUPS * k, np.zeros((cases, count, H, k))
+    row = _GROUPS * k
+    out = np.zeros((cases, count, H, k))
     memory = workspace(row * (reach + H + 2) + _GROUPS * R + k * k + (cases + 1) * H * k)
     mean = as_lanes(pointer(memory))
-    w, L = advance(mean, row), advance(mean, row + _GROUPS * R)
-    unshocked, sums = advance(L, k * k), advance(L, k * k + row)
+    w = advance(mean, row)
+    L = advance(mean, row + _GROUPS * R)
+    unshocked = advance(L, k * k)
+    sums = advance(L, k * k + row)
     y = advance(sums, (cases + 1) * H * k + row * reach)
     for history in range(count):
-        start, skipped = starts[history], history % (rows - H + 1)
+        start = starts[history]
+        skipped = history % (rows - H + 1)
         for entry in range(row * reach):
             y[entry - row * reach] = series[start - reach + entry // row, entry // _GROUPS % k]
         for entry in range((cases + 1) * H * k):

@@ -29,9 +29,13 @@ def least_determinants(
     Q: np.ndarray, order: np.ndarray, cuts: np.ndarray, E: np.ndarray, total: np.ndarray
 ) -> np.ndarray:
     """The smallest determinant of ``total - s' inv(C - C C) s`` over the cuts, for each lane."""
-    m, k = Q.shape[1], E.shape[1]
-    C, sums, A = np.zeros((m, m)), np.zeros((k, m, LANES)), np.zeros((m + k + 1, m + k, LANES))
-    best, done = np.zeros(LANES), 0
+    m = Q.shape[1]
+    k = E.shape[1]
+    C = np.zeros((m, m))
+    sums = np.zeros((k, m, LANES))
+    A = np.zeros((m + k + 1, m + k, LANES))
+    best = np.zeros(LANES)
+    done = 0
     for lane in range(LANES):
         best[lane] = np.inf
     for number, cut in enumerate(cuts):
@@ -94,7 +98,8 @@ def _score_variance(
             for lane in range(LANES):
                 out[i, j, lane] = low[i, j, lane]
             for h in range(m):
-                left, right = C[i, h], C[j, h]
+                left = C[i, h]
+                right = C[j, h]
                 for lane in range(LANES):
                     out[i, j, lane] += left * F[h, j, lane] + right * F[h, i, lane]
 
@@ -102,16 +107,19 @@ def _score_variance(
 @sweeping_kernel
 def robust_scores(Q: np.ndarray, order: np.ndarray, cuts: np.ndarray, E: np.ndarray) -> np.ndarray:
     """The heteroskedasticity-robust LM statistic at each cut (rows), for each lane."""
-    m, k = Q.shape[1], E.shape[1]
-    size, shape = m * k, (k, k, m, m, LANES)
-    C, sums, A = np.zeros((m, m)), np.zeros((k, m, LANES)), np.zeros((size + 2, size + 1, LANES))
-    low, whole, F, block = (
-        np.zeros(shape),
-        np.zeros(shape),
-        np.zeros(shape[2:]),
-        np.zeros(shape[2:]),
-    )
-    statistics, done = np.zeros((len(cuts), LANES)), 0
+    m = Q.shape[1]
+    k = E.shape[1]
+    size = m * k
+    shape = (k, k, m, m, LANES)
+    C = np.zeros((m, m))
+    sums = np.zeros((k, m, LANES))
+    A = np.zeros((size + 2, size + 1, LANES))
+    low = np.zeros(shape)
+    whole = np.zeros(shape)
+    F = np.zeros(shape[2:])
+    block = np.zeros(shape[2:])
+    statistics = np.zeros((len(cuts), LANES))
+    done = 0
     for t in range(len(Q)):
         if size > WIDE:
             checkpoint()
@@ -129,7 +137,8 @@ def robust_scores(Q: np.ndarray, order: np.ndarray, cuts: np.ndarray, E: np.ndar
                 _score_variance(C, low[a, b], whole[a, b], F, block)
                 for i in range(m):
                     for j in range(m):
-                        row, column = max(i, j), min(i, j)
+                        row = max(i, j)
+                        column = min(i, j)
                         for lane in range(LANES):
                             A[a * m + i, b * m + j, lane] = block[row, column, lane]
             for j in range(m):

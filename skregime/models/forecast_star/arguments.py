@@ -13,7 +13,7 @@ from skregime.data.dates import as_periods, span
 from skregime.data.sample import Sample
 from skregime.models.forecast_star.specification import ForecastSpecification
 from skregime.regression.design import lag_labels
-from skregime.regression.likelihood import Request
+from skregime.regression.likelihood import Assumptions
 
 # window="auto" tries every length up to this, or up to a quarter of a short sample.
 _LONGEST_WINDOW = 12
@@ -32,7 +32,7 @@ class EstimationSettings:
     #: One search from random starts, as for the many refits of a bootstrap.
     quick: bool = False
     #: The errors and the shrinkage. A break is the family's own, so here it counts as constant.
-    request: Request = field(default_factory=Request)
+    assumptions: Assumptions = field(default_factory=Assumptions)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from skregime._doubts import Doubt
 from skregime.data.sample import Sample
-from skregime.kernels.forecast_star.objective import Problem
+from skregime.kernels.forecast_star.objective import ForecastProblem
 from skregime.models.forecast_star.design import Design
 from skregime.models.forecast_star.fixed import FixedValues
 from skregime.models.forecast_star.search import binding_thresholds
@@ -32,7 +32,7 @@ def search_doubts(counts: SearchCounts) -> list[Doubt]:
     return [Doubt("optimum", message)]
 
 
-def share_doubts(theta: np.ndarray, problem: Problem, fixed: FixedValues) -> list[Doubt]:
+def share_doubts(theta: np.ndarray, problem: ForecastProblem, fixed: FixedValues) -> list[Doubt]:
     """A fixed threshold is on no bound, though a regime's share may still bind the rest."""
     all_fixed = len(problem.held) == len(theta)
     given = ~np.isnan(fixed.thresholds)

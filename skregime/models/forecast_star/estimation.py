@@ -10,7 +10,7 @@ from skregime._doubts import Doubt
 from skregime.base.estimate import Estimate
 from skregime.data.sample import Sample
 from skregime.inference.criteria import cap_doubts
-from skregime.kernels.forecast_star.objective import Problem
+from skregime.kernels.forecast_star.objective import ForecastProblem
 from skregime.kernels.forecast_star.recursion import MEAN, evaluate
 from skregime.models.forecast_star.arguments import (
     EstimationSettings,
@@ -79,7 +79,7 @@ def estimate(
 
     composition = None
     error_doubts: list[Doubt] = []
-    if not settings.request.plain:
+    if not settings.assumptions.plain:
         robust = _robust_fit(data, sample, settings, fixed, specification.memory)
         data = robust.data
         optimum, composition, error_doubts = robust.fit(searches_of(data, settings, seed))
@@ -141,7 +141,9 @@ def _in_data_units(
     )
 
 
-def _on_bound(fit: ForecastFit, optimum: Optimum, problem: Problem, exact: bool) -> np.ndarray:
+def _on_bound(
+    fit: ForecastFit, optimum: Optimum, problem: ForecastProblem, exact: bool
+) -> np.ndarray:
     """Which of the reported parameters are on a bound. In an exact fit all the transitions' are."""
     flags = np.zeros(len(fit.values()), dtype=bool)
     transitions = slice(fit.specification.n_coefficients, len(fit.theta))
@@ -190,7 +192,7 @@ def _first_sum_of_squares(
     fixed = fixed._replace(effects=fixed.effects[counted[whole.outliers]])
     data = _standardised(specification, design, settings, fixed)
     effort = _QUICK_EFFORT if settings.quick else FIRST_EFFORT
-    if not settings.request.plain:
+    if not settings.assumptions.plain:
         weighted = _robust_fit(data, sample, settings, fixed, reach).data
         return Wide(weighted, settings.n_starts)(None, effort).value
     variance = fixed_level(data, fixed.variance)
@@ -204,7 +206,7 @@ def _fixed(
     sample: Sample,
     settings: EstimationSettings,
 ) -> FixedValues:
-    errors = settings.request.errors
+    errors = settings.assumptions.errors
     return fixed_in(settings.fixed, specification, design, sample, settings.variance_break, errors)
 
 
@@ -221,7 +223,13 @@ def _robust_fit(
     standardise = partial(_standardised, data.specification, settings=settings, fixed=fixed)
     fixed_break = fixed.variance[: len(BREAK_NAMES)] if settings.variance_break else None
     return RobustFit(
-        data.specification, data.design, sample, settings.request, standardise, fixed_break, reach
+        data.specification,
+        data.design,
+        sample,
+        settings.assumptions,
+        standardise,
+        fixed_break,
+        reach,
     )
 
 

@@ -39,13 +39,13 @@ from skregime.kernels.forecast_star.recursion import HIGH, LOW, MEAN, SIGNAL
 from skregime.models.forecast_star import effects, hypotheses, inference
 from skregime.models.forecast_star.arguments import EstimationSettings, ModelChoice, whole_numbers
 from skregime.models.forecast_star.estimation import estimate, estimate_best
-from skregime.models.forecast_star.fixed import TRANSITION_NAMES, check_fixed, refuse_held
+from skregime.models.forecast_star.fixed import TRANSITION_NAMES, check_fixed
 from skregime.models.forecast_star.simulator import ForecastSimulator
 from skregime.models.forecast_star.specification import ForecastFit
 from skregime.models.forecast_star.stored import FORECAST_FIT
-from skregime.parameters import fixed_values
+from skregime.parameters import fixed_values, refuse_held
 from skregime.regimes.functions import REGIME_NAMES
-from skregime.regression.likelihood import Request
+from skregime.regression.likelihood import Assumptions
 from skregime.regression.shrinkage import describe, strengths_of
 from skregime.storage.forms import stored
 
@@ -275,7 +275,7 @@ class ForecastSTAR(RegimeForecaster[ForecastFit]):
             raise ValueError(f"max_smoothness={smoothness!r} is not valid. Give 1 to 1000.")
 
     def _check_errors(self) -> None:
-        errors = self._request().errors
+        errors = self._assumptions().errors
         if errors.variance != "constant":
             refusal = f"variance={errors.variance!r} is not offered with"
             remedy = "or variance='constant' or 'break'."
@@ -287,12 +287,12 @@ class ForecastSTAR(RegimeForecaster[ForecastFit]):
                 raise ValueError(f"{refusal} method='ml'. Give method='wls', {remedy}")
         errors.check_fixed(fixed_values(self.fixed))
 
-    def _request(self) -> Request:
+    def _assumptions(self) -> Assumptions:
         """The errors and the shrinkage. A break is the family's own, and counts as constant."""
         errors = ErrorModel.of(self, (*VARIANCES, "break"))
         if errors.variance == "break":
             errors = without_dynamics(errors)
-        return Request(errors, strengths_of(self.shrinkage), fixed_values(self.fixed))
+        return Assumptions(errors, strengths_of(self.shrinkage), fixed_values(self.fixed))
 
     def _choice(self) -> ModelChoice:
         return ModelChoice(
@@ -316,7 +316,7 @@ class ForecastSTAR(RegimeForecaster[ForecastFit]):
             max_smoothness=float(self.max_smoothness or steepest),
             n_starts=int(self.n_starts),
             fixed=fixed_values(self.fixed),
-            request=self._request(),
+            assumptions=self._assumptions(),
         )
 
     def _estimate(self, sample: Sample, seed: int) -> Estimate:
@@ -637,7 +637,7 @@ class ForecastSTAR(RegimeForecaster[ForecastFit]):
             test = hypotheses.second_regime_test(model, order, robust, fitted_forecast=fitted)
         else:
             test = hypotheses.second_regime_score_test(
-                model, self._data, self._request(), order, fitted_forecast=fitted
+                model, self._data, self._assumptions(), order, fitted_forecast=fitted
             )
         return self._cautioned(test)
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime._parallel import FIT_STREAM, stream
-from skregime.kernels.forecast_star.objective import Problem
+from skregime.kernels.forecast_star.objective import ForecastProblem
 from skregime.kernels.forecast_star.search import descend
 from skregime.kernels.shared.lanes import WIDTH
 from skregime.models.forecast_star.feasible import feasible_end, feasible_start
@@ -82,7 +82,7 @@ class _Breeder:
     """Makes and improves populations for one problem."""
 
     def __init__(
-        self, data: Standardised, problem: Problem, n_starts: int, rng: np.random.Generator
+        self, data: Standardised, problem: ForecastProblem, n_starts: int, rng: np.random.Generator
     ) -> None:
         self.data = data
         self.problem = problem
@@ -190,7 +190,7 @@ def _mutated(
     thetas: np.ndarray,
     parents: np.ndarray,
     data: Standardised,
-    problem: Problem,
+    problem: ForecastProblem,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Points near the ``parents``, and the weights and bounds of their first descent."""

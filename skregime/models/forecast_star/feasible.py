@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from skregime.kernels.forecast_star.objective import MARGIN, Problem
+from skregime.kernels.forecast_star.objective import MARGIN, ForecastProblem
 from skregime.kernels.forecast_star.recursion import SIGNAL, evaluate
 from skregime.kernels.forecast_star.search import descend
 from skregime.kernels.shared.lanes import WIDTH
@@ -17,7 +17,7 @@ _STRETCHES = 2.0 ** np.array([*range(12), *range(-1, -9, -1)])
 _LEAST_SLOPE = 0.05
 
 
-def feasible_start(data: Standardised, problem: Problem) -> np.ndarray:
+def feasible_start(data: Standardised, problem: ForecastProblem) -> np.ndarray:
     """A row of parameters that gives every regime its share, if the forecast allows it.
 
     All regimes have one set of coefficients, so nothing feeds back, and the sharpest transitions
@@ -75,7 +75,7 @@ def _even_split(z: np.ndarray, regimes: int) -> np.ndarray:
 
 
 def feasible_end(
-    data: Standardised, exact: Problem, rivals: np.ndarray, seen: np.ndarray
+    data: Standardised, exact: ForecastProblem, rivals: np.ndarray, seen: np.ndarray
 ) -> Minimum:
     """Polish the ``rivals``. If they lose a regime's share, go on from points that have it."""
     with suppress(ValueError):

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skregime._checks import listing
 from skregime.data.sample import Sample
 from skregime.errors import ErrorModel
 from skregime.models.forecast_star.design import Design
 from skregime.models.forecast_star.specification import ForecastSpecification
-from skregime.parameters import held_values
+from skregime.parameters import POSITIVE, Parameter, Parameters
 from skregime.regimes.arguments import check_threshold_order
 
 TRANSITION_NAMES = [
@@ -46,10 +45,9 @@ class FixedValues(NamedTuple):
 
 def check_fixed(values: Mapping[str, float]) -> None:
     """Raise for values that no data would admit."""
-    for name, value in values.items():
-        positive = ":" not in name and (name.endswith("smoothness") or name.startswith("variance"))
-        if positive and value <= 0:
-            raise ValueError(f"fixed gives {name!r} the value {value:g}. Give a positive number.")
+    for name in values:
+        if ":" not in name and (name.endswith("smoothness") or name.startswith("variance")):
+            Parameter(name, POSITIVE).check(values)
     check_threshold_order(values)
 
 
@@ -64,7 +62,7 @@ def fixed_in(
     """What a fit on this design holds."""
     dummies = design.rows[design.outliers]
     steps = specification.n_regimes - 1
-    values = held_values(fixed, specification.names(sample, dummies, variance_break, errors))
+    values = Parameters(specification.names(sample, dummies, variance_break, errors), fixed).held
     sizes = [specification.n_coefficients, steps, steps, len(dummies)]
     held = FixedValues(*np.split(values, np.cumsum(sizes)))
     times = design.rows[design.counted]
@@ -76,12 +74,3 @@ def fixed_in(
                 f"observations. Give a position between {times[0]} and {times[-1]}."
             )
     return held
-
-
-def refuse_held(names: list[str], test: str) -> None:
-    """Refuse a test that would have to let these parameters go."""
-    if names:
-        raise ValueError(
-            f"{test} fits a model with fewer regimes, so it cannot hold {listing(names)}. Run it "
-            "on a model without fixed=."
-        )

@@ -15,7 +15,7 @@ from skregime.models.forecast_star.robust import linear_fit
 from skregime.models.forecast_star.simulator import ForecastSimulator
 from skregime.models.forecast_star.variance import fit_break, variance_at
 from skregime.regression.design import orthonormal
-from skregime.regression.likelihood import Request
+from skregime.regression.likelihood import Assumptions
 from skregime.regression.scaling import Scaling
 
 # The linear model fits exactly if its residuals are below this share of the series' deviation.
@@ -53,11 +53,16 @@ def second_regime_test(
 
 
 def second_regime_score_test(
-    model: ForecastSimulator, sample: Sample, request: Request, order: int, *, fitted_forecast: bool
+    model: ForecastSimulator,
+    sample: Sample,
+    assumptions: Assumptions,
+    order: int,
+    *,
+    fitted_forecast: bool,
 ) -> TestResult:
     """The same on the scores of the linear model with the same errors, in the robust form."""
     specification = model.specification
-    unshrunk = replace(request, strengths=(0.0, 0.0))
+    unshrunk = replace(assumptions, strengths=(0.0, 0.0))
     baseline, data = linear_fit(specification, model.design, sample, unshrunk, specification.memory)
     rows = baseline.likelihood.counted
     weighted = baseline.working.root[:, None] * baseline.likelihood.X

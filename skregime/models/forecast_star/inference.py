@@ -180,9 +180,8 @@ def _prior(model: ForecastSimulator) -> np.ndarray:
     x = (centred_regressors(model)[0] / np.sqrt(model.variance)[:, None])[model.fitted]
     information = scores.precision(model.noise.df) * x.T @ x / len(x)
     distant = specification.own_lags.distant(len(information))
-    return shrinkage.penalty(
-        information + composition.penalty, distant, composition.strengths, specification.n_regimes
-    )
+    prior = shrinkage.PriorMatrices(distant, composition.penalty)
+    return prior.precision(information, composition.strengths, specification.n_regimes)
 
 
 def saved_parameters(fit: ForecastFit, sample: Sample) -> float:

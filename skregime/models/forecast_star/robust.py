@@ -15,6 +15,7 @@ from skregime.data.sample import Sample
 from skregime.errors import scores
 from skregime.errors.fitting import NoiseLikelihood
 from skregime.errors.outliers import clipped
+from skregime.errors.robust import RobustSearch
 from skregime.kernels.forecast_star.recursion import HIGH, LOW, MEAN, evaluate
 from skregime.models.forecast_star.design import Design
 from skregime.models.forecast_star.least_squares import Optimum
@@ -29,16 +30,15 @@ from skregime.models.forecast_star.standardise import LEAST_SMOOTHNESS, Standard
 from skregime.models.forecast_star.strategy import FIRST_EFFORT, Wide, best_of, run_all
 from skregime.models.forecast_star.variance import break_limits, fit_break, on_limits, variance_at
 from skregime.regimes.functions import REGIME_NAMES
-from skregime.regression import shrinkage
 from skregime.regression.baseline import Baseline
+from skregime.regression.bounds import TransitionBounds
 from skregime.regression.fit import Composition
-from skregime.regression.likelihood import Request
+from skregime.regression.likelihood import Assumptions
 from skregime.regression.outliers import (
     counted_rows,
     error_sizes,
 )
 from skregime.regression.problem import Layout, Regression, prepare
-from skregime.regression.transitions import TransitionBounds
 
 # The errors are winsorised at this many robust standard deviations to find the units of the search.
 _WINSOR_LIMIT = 5.0
@@ -58,7 +58,7 @@ def linear_fit(
     specification: ForecastSpecification,
     design: Design,
     sample: Sample,
-    request: Request,
+    assumptions: Assumptions,
     reach: int,
 ) -> tuple[Baseline, Regression]:
     """With the model's errors, on the fitted rows; and those rows, with the forecast that it sets.
@@ -75,7 +75,7 @@ def linear_fit(
 
     fewest_counted = 2 * regimes * (k + 3)
     counted = np.ones(len(periods), dtype=bool)
-    if request.errors.student:
+    if assumptions.errors.student:
         sizes = error_sizes(y, specification.regressors(y, sample.X)[:, first_lag:], y, reach)
         n_exogenous = len(specification.columns)
         counted = counted_rows(sizes, reach, periods, data.X, data.y, fewest_counted, n_exogenous)
@@ -83,7 +83,7 @@ def linear_fit(
     layout = Layout(
         specification.labels, bool(first_lag), np.ones((regimes, k), bool), np.zeros(k, bool)
     )
-    baseline = Baseline(data, layout, counted, replace(request, lags=specification.own_lags))
+    baseline = Baseline(data, layout, counted, replace(assumptions, lags=specification.own_lags))
     z = design.offset[rows] + specification.gain * baseline.working.fitted
     return baseline, data._replace(z=z, z_name="forecast")
 
@@ -100,27 +100,31 @@ class Iterate(NamedTuple):
     break_on_bound: np.ndarray  # Empty without a break.
 
 
-class RobustFit:
+class RobustFit(RobustSearch[Minimum, Iterate]):
     """Sets up ``data``, the problem with weights and a prior, and fits it.
 
     ``standardise`` makes that problem from a design. ``fixed_break`` is ``None`` without a break,
     and otherwise has NaN for those of its parameters that are to be estimated.
     """
 
+    tie = _TIE
+
     def __init__(
         self,
         specification: ForecastSpecification,
         design: Design,
         sample: Sample,
-        request: Request,
+        assumptions: Assumptions,
         standardise: Callable[[Design], Standardised],
         fixed_break: np.ndarray | None,
         reach: int,
     ) -> None:
         self.design = design
-        self.request = request
+        self.assumptions = assumptions
         self.fixed_break = fixed_break
-        self.baseline, rows = linear_fit(specification, design, sample, request, reach)
+        self.searchers: list[Wide] = []
+        self.counts = SearchCounts()
+        self.baseline, rows = linear_fit(specification, design, sample, assumptions, reach)
         linear = self.baseline.likelihood
 
         self.data = self._standardised(standardise, rows)
@@ -131,13 +135,13 @@ class RobustFit:
             self.data.prior = self._prior()
 
         self.unit = linear.unit
-        fixed = dict(request.fixed)
+        fixed = dict(assumptions.fixed)
         if fixed_break is not None:  # A break sets the variance, and leaves the errors' own at one.
             self.unit = 1.0
             fixed["variance"] = 1.0
         regimes = REGIME_NAMES[specification.n_regimes]
         self.noise = NoiseLikelihood(
-            request.errors, regimes, rows.periods, linear.counted, fixed, self.unit
+            assumptions.errors, regimes, rows.periods, linear.counted, fixed, self.unit
         )
 
     def _standardised(
@@ -146,7 +150,7 @@ class RobustFit:
         """The series as it is, in units that come from its winsorised version."""
         design = self.design
         winsorised = design.y.copy()
-        if self.request.errors.student:
+        if self.assumptions.errors.student:
             predictions = self.baseline.working.fitted
             winsorised[design.fitted] = predictions + clipped(rows.y - predictions, _WINSOR_LIMIT)
         counted = design.counted.copy()
@@ -157,7 +161,7 @@ class RobustFit:
 
     def _strength_between_regimes(self, rows: Regression) -> float:
         """That of the shrinkage: as it was given, or else as trial fits suggest."""
-        strength = self.request.strengths[1]
+        strength = self.assumptions.strengths[1]
         if not np.isnan(strength):
             return strength
         thresholds = np.full(self.data.specification.n_regimes - 1, np.nan)
@@ -165,8 +169,8 @@ class RobustFit:
         room = TransitionBounds("logistic", thresholds, True, self.data.share, smoothness)
         layout = self.baseline.layout
         counted = rows.select(self.baseline.likelihood.counted)
-        trials = room.trials(prepare(counted, layout, False), layout)
-        return self.baseline.weigh(rows.z, trials)[0]
+        trials = room.trials(prepare(counted, layout, False).candidates(layout, room.trim))
+        return self.baseline.weigh(rows.z, trials).strength
 
     def _prior(self) -> np.ndarray:
         """The penalty of ``regression.shrinkage``, on the parameters of the search."""
@@ -175,11 +179,9 @@ class RobustFit:
         regimes = data.specification.n_regimes
         weighted = data.unit * baseline.working.root[:, None] * data.x[self.design.fitted]
         information = weighted.T @ weighted / baseline.likelihood.counted.sum()
-        basis = data.unit * data.basis
-        D = basis.T @ baseline.D @ basis
-        E = basis.T @ baseline.E @ basis
-        sums = np.kron(regime_sums(regimes), np.eye(len(D)))
-        return sums.T @ shrinkage.penalty(information + E, D, self.strengths, regimes) @ sums
+        prior = baseline.prior.in_basis(data.unit * data.basis)
+        sums = np.kron(regime_sums(regimes), np.eye(len(information)))
+        return sums.T @ prior.precision(information, self.strengths, regimes) @ sums
 
     def _weights(self, z: np.ndarray, sigma: np.ndarray, df: float) -> np.ndarray:
         """Of every row, given the fitted rows' standardised errors and standard deviations."""
@@ -246,9 +248,9 @@ class RobustFit:
             break_on_bound=on_bound,
         )
 
-    def _settle(self, start: Minimum, last: Iterate | None) -> Iterate:
+    def descend(self, start: Minimum, best: Iterate | None) -> Iterate:
         """Fit the errors and the mean in turn, until the weights stand still."""
-        current = self._fit_errors(start, last)
+        current = self._fit_errors(start, best)
         change = np.inf
         for _ in range(_MOST_TURNS):
             self.data.weights = current.weights
@@ -265,29 +267,29 @@ class RobustFit:
         converged = current.mean.converged and bool(change < _NEARLY_SETTLED)
         return current._replace(mean=replace(current.mean, converged=converged))
 
+    def first_starts(self) -> list[Minimum]:
+        """From a short search with the linear fit's weights."""
+        results = run_all(self.searchers, [None] * len(self.searchers), FIRST_EFFORT)
+        return [results[best_of(results)[0]]]
+
+    def further_starts(self, best: Iterate) -> list[Minimum]:
+        """From a full search with the weights that the first result gives."""
+        results = run_all(self.searchers, [self._path(best)] * len(self.searchers))
+        winner, self.counts = best_of(results)
+        return [results[winner]]
+
     def fit(self, searchers: list[Wide]) -> tuple[Optimum, Composition, list[Doubt]]:
-        """Search with the linear fit's weights, and again with those that the result gives.
-
-        Returns the optimum, what the fit stores of its errors and shrinkage, and doubts about them.
-        """
-        results = run_all(searchers, [None] * len(searchers), FIRST_EFFORT)
-        best, _ = best_of(results)
-        first = self._settle(results[best], None)
-        results = run_all(searchers, [self._path(first)] * len(searchers))
-        best, counts = best_of(results)
-        second = self._settle(results[best], first)
-        final = first if first.value < second.value - _TIE else second
+        """The optimum, what the fit stores of its errors and shrinkage, and doubts about them."""
+        self.searchers = searchers
+        final = self.run()
         self.data.weights = final.weights
-        return self._conclude(final, counts)
-
-    def _conclude(
-        self, final: Iterate, counts: SearchCounts
-    ) -> tuple[Optimum, Composition, list[Doubt]]:
         noise = self.noise.noise(final.arguments)[0].scaled(self.unit)
         left_out = self.design.rows[self.design.fitted][~self.noise.counted]
-        composition = Composition(noise, np.nan, self.strengths, self.baseline.E, 0.0, left_out)
+        composition = Composition(
+            noise, np.nan, self.strengths, self.baseline.prior.E, 0.0, left_out
+        )
         names, doubts = self.noise.flags(final.arguments, final.sigma**2)
         on_bound = np.isin(self.noise.names, names)
         if self.fixed_break is not None:  # Its parameters stand in place of the variance.
             on_bound = np.append(final.break_on_bound, on_bound[1:])
-        return Optimum(final.mean, final.variance, counts, on_bound), composition, doubts
+        return Optimum(final.mean, final.variance, self.counts, on_bound), composition, doubts

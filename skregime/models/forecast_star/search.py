@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skregime.kernels.forecast_star.objective import MARGIN, Problem
+from skregime.kernels.forecast_star.objective import MARGIN, ForecastProblem
 from skregime.kernels.forecast_star.recursion import HIGH, LOW, SIGNAL, evaluate
 from skregime.kernels.forecast_star.search import descend
 from skregime.kernels.shared.lanes import WIDTH
@@ -85,12 +85,12 @@ class Minimum:
         return SearchCounts(len(starts), int(starts.sum()), len(restarts), int(restarts.sum()))
 
 
-def stiffness_of(problem: Problem) -> float:
+def stiffness_of(problem: ForecastProblem) -> float:
     """The weight of a regime's shortfall among the residuals."""
     return _STIFFNESS * np.sqrt(len(problem.y) / 200)
 
 
-def value_at(theta: np.ndarray, problem: Problem) -> float:
+def value_at(theta: np.ndarray, problem: ForecastProblem) -> float:
     """The sum of squares, without any penalty."""
     return float(descend(theta[None].copy(), problem, 0, 1.0, 0.0, 0.0)[0][0])
 
@@ -120,7 +120,7 @@ def search(
 
 def explore(
     data: Standardised,
-    problem: Problem,
+    problem: ForecastProblem,
     n_starts: int,
     rng: np.random.Generator,
     effort: float = 1.0,
@@ -169,7 +169,9 @@ def explore(
     return thetas, values, first_restart
 
 
-def settle(data: Standardised, exact: Problem, rivals: np.ndarray) -> tuple[np.ndarray, bool]:
+def settle(
+    data: Standardised, exact: ForecastProblem, rivals: np.ndarray
+) -> tuple[np.ndarray, bool]:
     """Polish on the coarsest grid whose optimum fits the exact data as well.
 
     A long descent magnifies the last bit of the data, as the search does.
@@ -199,7 +201,7 @@ def without_regimes(data: Standardised) -> Minimum:
 
 
 def polish(
-    thetas: np.ndarray, problem: Problem, patience: int = PATIENCE
+    thetas: np.ndarray, problem: ForecastProblem, patience: int = PATIENCE
 ) -> tuple[np.ndarray, bool]:
     """The best of the nearest minima that keep every regime's share, and if it came to rest.
 
@@ -227,7 +229,7 @@ def polish(
     raise no_fit(problem)
 
 
-def no_fit(problem: Problem) -> ValueError:
+def no_fit(problem: ForecastProblem) -> ValueError:
     remedy = "change fixed" if len(problem.held) else "use a forecast that takes more values"
     return ValueError(
         f"No fit keeps {problem.least} forecasts and a mean weight of {problem.share:g} in every "
@@ -235,7 +237,7 @@ def no_fit(problem: Problem) -> ValueError:
     )
 
 
-def slack(theta: np.ndarray, problem: Problem) -> np.ndarray:
+def slack(theta: np.ndarray, problem: ForecastProblem) -> np.ndarray:
     """By regime, from low to high, how far it is from too little weight or too few forecasts."""
     counted = problem.weight > 0
     trace = evaluate(theta, problem.x, problem.offset, problem.scale, problem.gain)[:, counted]
@@ -252,13 +254,13 @@ def slack(theta: np.ndarray, problem: Problem) -> np.ndarray:
     return np.minimum(np.array(weights) - problem.share, deepest)
 
 
-def binding_thresholds(theta: np.ndarray, problem: Problem) -> np.ndarray:
+def binding_thresholds(theta: np.ndarray, problem: ForecastProblem) -> np.ndarray:
     """For each threshold, from the lowest, whether a regime beside it has only its least share."""
     tight = slack(theta, problem) < 2 * MARGIN
     return tight[:-1] | tight[1:]
 
 
-def transitions_on_bound(theta: np.ndarray, problem: Problem) -> np.ndarray:
+def transitions_on_bound(theta: np.ndarray, problem: ForecastProblem) -> np.ndarray:
     """Which thresholds, and then which smoothness parameters, a constraint holds; lowest first."""
     thresholds = binding_thresholds(theta, problem)
     smoothness = theta[-2 * len(thresholds) :: 2][::-1]
@@ -267,7 +269,7 @@ def transitions_on_bound(theta: np.ndarray, problem: Problem) -> np.ndarray:
 
 
 def random_starts(
-    data: Standardised, problem: Problem, count: int, rng: np.random.Generator
+    data: Standardised, problem: ForecastProblem, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Points near the linear fit with thresholds all over its forecasts, and their first bounds."""
     n_coef = data.specification.n_coefficients
@@ -288,7 +290,7 @@ def random_starts(
 
 
 def replace_one_transition(
-    thetas: np.ndarray, data: Standardised, problem: Problem, rng: np.random.Generator
+    thetas: np.ndarray, data: Standardised, problem: ForecastProblem, rng: np.random.Generator
 ) -> None:
     """Put a steep transition at a random place. Its minima are too narrow to slide into."""
     rows = np.arange(len(thetas))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime._checks import listing
-from skregime.kernels.forecast_star.objective import Problem
+from skregime.kernels.forecast_star.objective import ForecastProblem
 from skregime.models.forecast_star.design import Design
 from skregime.models.forecast_star.fixed import FixedValues
 from skregime.models.forecast_star.specification import ForecastSpecification, regime_sums
@@ -15,8 +15,6 @@ from skregime.regression.scaling import Scaling, snap
 
 # Below this smoothness, in standard deviations of z, a transition is a straight line.
 LEAST_SMOOTHNESS = 0.5
-# A centred column no larger than this share of its mean is a constant's rounding error.
-_ROUNDING = 1e-13
 # The linear fit is exact if its errors are below this share of the series' size.
 _EXACT = 1e-9
 # No row that counts has a lower weight on the grid, where rounding would otherwise drop it.
@@ -110,7 +108,9 @@ class Standardised:
         fitted = self.design.fitted
         x = self.scaling.apply(self.design.x)
         # Centring leaves a constant column as rounding error, which must not pass for data.
-        x[:, np.abs(x[fitted]).max(axis=0) <= _ROUNDING * np.abs(self.scaling.centre)] = 0.0
+        first = int(self.specification.intercept)
+        others = Scaling.standardising(self.design.x[fitted, first:], self.specification.intercept)
+        x[:, first:][:, others.constant] = 0.0
         kept = orthonormal(x[fitted])[1]
         if not kept.all():
             labels = self.specification.labels
@@ -191,7 +191,7 @@ class Standardised:
         basis, triangle = np.linalg.qr(rows[given].T)
         return np.ascontiguousarray(basis.T), np.linalg.solve(triangle.T, levels[given])
 
-    def problem(self, variance: np.ndarray | None = None) -> Problem:
+    def problem(self, variance: np.ndarray | None = None) -> ForecastProblem:
         """The problem with this error variance in each row; by default a constant one."""
         ones = np.ones(len(self.y))
         relative = ones if variance is None else np.sqrt(variance) / self._typical(variance)
@@ -199,7 +199,7 @@ class Standardised:
         n_coef = len(self.prior)
         size = self.specification.n_coefficients + 2 * (self.specification.n_regimes - 1)
         reflection = self.signs.reflect(np.eye(size))[:n_coef, :n_coef]
-        return Problem(
+        return ForecastProblem(
             x=self.x,
             y=self.y,
             offset=self.offset,
@@ -216,7 +216,7 @@ class Standardised:
             prior=reflection @ self.prior @ reflection.T,
         )
 
-    def rounded(self, problem: Problem, bits: int) -> Problem:
+    def rounded(self, problem: ForecastProblem, bits: int) -> ForecastProblem:
         """The problem on a grid with ``2 ** bits`` steps to the errors' standard deviation."""
         # Large coefficients magnify the regressors' rounding, so those get more bits.
         more = np.floor(np.log2(1.5 * max(float(np.abs(self.linear).max()), 1.0)))

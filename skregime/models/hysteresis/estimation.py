@@ -7,21 +7,21 @@ import numpy as np
 
 from skregime._doubts import Doubt
 from skregime.base import Estimate, Sample
-from skregime.errors.noise import DF, shape_doubts
+from skregime.errors.noise import shape_doubts
 from skregime.kernels.hysteresis.objective import NATURAL, NOISE, D
 from skregime.kernels.hysteresis.optimum import as_problem
 from skregime.kernels.shared.optimise import LOWER, UPPER, minimise
 from skregime.models.hysteresis.fixed import constraint_map, with_fixed
 from skregime.models.hysteresis.grid import LINEAR, NO_CELLS, Cells, Layout, Searched
 from skregime.models.hysteresis.inputs import both_series, column_warnings, gap_doubts, growth_lags
-from skregime.models.hysteresis.robust import RobustSearch, winsorised
+from skregime.models.hysteresis.robust import CellSearch, winsorised
 from skregime.models.hysteresis.specification import (
     HysteresisFit,
     HysteresisSpecification,
     HysteresisSplit,
     to_data_units,
 )
-from skregime.parameters import held_values
+from skregime.parameters import Parameters
 
 _STRAIGHT = (
     "Unemployment is a straight line, so the grid of thresholds is empty and the fit has "
@@ -87,7 +87,7 @@ def estimate(
     to_search = winsorised(y) if spec.errors.student else y
     cells = layout.cells(to_search) if n_regimes == 2 else NO_CELLS
     searched = layout.search(to_search, cells, thorough=True)
-    if spec.errors.student:
+    if not spec.errors.plain:
         result, best = _fit_robustly(layout, y, searched, n_regimes)
     else:
         best = searched.best if n_regimes == 2 else LINEAR
@@ -104,31 +104,29 @@ def estimate(
 def _fit_robustly(
     layout: Layout, y: np.ndarray, searched: Searched, n_regimes: int
 ) -> tuple[Estimate[HysteresisFit], int]:
-    """The fit under Student's t, and its cell."""
-    search = RobustSearch(layout, y, searched)
-    _, cell, arguments, converged = search.best(n_regimes)
+    """The fit under Student's t or a GARCH, and its cell."""
+    search = CellSearch(layout, y, searched, n_regimes)
+    _, cell, arguments, converged = search.run()
+    own, shapes = np.split(arguments, [searched.n_arguments])
     # The Gaussian misfit leaves out the density's constant.
     constant = np.isfinite(search.rows[1:, :2]).sum() / 2 * np.log(2 * np.pi)
     misfit = search.value(cell, arguments, search.rows) - constant
-    optimum = _Optimum(cell, search.side(cell), arguments[:-1].copy(), misfit, converged)
+    optimum = _Optimum(cell, search.side(cell), own.copy(), misfit, converged)
     result = _reported(layout, searched, optimum)
 
     errors = layout.spec.errors
-    names = errors.shape_names  # Empty if the argument gives the degrees of freedom.
-    inverse_df = arguments[-1]
-    df = 1 / inverse_df
-    on_bound = []
-    if np.isnan(layout.spec.fixed_df) and inverse_df in search.box[[LOWER, UPPER], -1]:
-        on_bound.append(DF)
+    names = errors.shape_names
+    values = search.shapes.values(shapes)
+    on_bound = search.shapes.on_bound(shapes)
     result = replace(
         result,
         names=result.names + names,
-        values=np.append(result.values, np.full(len(names), df)),
+        values=np.append(result.values, values),
         state=replace(result.state, errors=errors),
         n_params=(result.n_params or 0) + len(names),
         on_bound=result.on_bound + on_bound,
     )
-    return result.doubted(*shape_doubts({DF: df}, on_bound)), cell
+    return result.doubted(*shape_doubts(dict(zip(names, values, strict=True)), on_bound)), cell
 
 
 def refine(layout: Layout, searched: Searched, cell: int) -> Estimate[HysteresisFit]:
@@ -174,8 +172,7 @@ def _reported(layout: Layout, searched: Searched, optimum: _Optimum) -> Estimate
 
     with np.errstate(all="ignore"):
         values = to_data_units(with_fixed(x[None], hold)[0], searched.units, spec, n_regimes)
-    given = held_values(spec.fixed, names)
-    values = np.where(np.isnan(given), values, given)
+    values = Parameters(names, spec.fixed).with_held(values)
     if not np.isfinite(values).all():
         raise ValueError("The fit finds no cycle in unemployment, so alpha is not defined.")
     on_bound = (np.abs(x - searched.box()[[LOWER, UPPER]]) <= 1e-12).any(axis=0)

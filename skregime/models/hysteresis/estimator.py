@@ -30,14 +30,13 @@ from skregime.dynamics import ImpulseResponse, Simulator
 from skregime.dynamics.responses import respond
 from skregime.errors import ErrorModel
 from skregime.errors.by_regime import Residuals
-from skregime.errors.noise import DF
 from skregime.errors.outliers import following
 from skregime.filters.components import forecast_table
 from skregime.filters.information import COVARIANCE_TYPES
 from skregime.inference import TestResult
 from skregime.inference.bootstrap import Bootstrap
 from skregime.models.hysteresis import estimation, inference
-from skregime.models.hysteresis.fixed import admissible
+from skregime.models.hysteresis.fixed import check_fixed
 from skregime.models.hysteresis.inputs import check_columns
 from skregime.models.hysteresis.remanence import RESPONSES, remanence
 from skregime.models.hysteresis.simulator import LOADINGS, HysteresisSimulator
@@ -52,6 +51,8 @@ from skregime.parameters import fixed_values
 from skregime.plotting.axes import INK, WARM, legend_above, new_axes, shade_regimes, times
 from skregime.plotting.fits import plot_components
 from skregime.storage.forms import stored
+
+_VARIANCES = ("constant", "garch")
 
 
 @stored(forecaster_form(version=1, state=HYSTERESIS_FIT))
@@ -104,6 +105,9 @@ class HysteresisUC(SystemForecaster[HysteresisFit]):
         The default takes it if the data has gross outliers, and normal errors otherwise.
     degrees_of_freedom : float, optional
         Of Student's errors; above 2. The default estimates them.
+    variance : {"constant", "garch"}, default="constant"
+        A GARCH(1, 1) multiplies the variances of all three shocks by one factor, whose long-run
+        level is one.
     parameter_uncertainty : "auto", bool or int, default="auto"
         Widen forecast densities for the error in the estimates, from 50 refits or this many. The
         default does so where it shows, as in a short sample.
@@ -182,6 +186,7 @@ class HysteresisUC(SystemForecaster[HysteresisFit]):
         fixed: Mapping[str, float] | None = None,
         errors: str = "auto",
         degrees_of_freedom: float | None = None,
+        variance: str = "constant",
         parameter_uncertainty: bool | int | str = "auto",
     ) -> None:
         self.n_regimes = n_regimes
@@ -199,6 +204,7 @@ class HysteresisUC(SystemForecaster[HysteresisFit]):
         self.fixed = fixed
         self.errors = errors
         self.degrees_of_freedom = degrees_of_freedom
+        self.variance = variance
         self.parameter_uncertainty = parameter_uncertainty
         super().__init__()
 
@@ -223,7 +229,7 @@ class HysteresisUC(SystemForecaster[HysteresisFit]):
             check_integer("n_thresholds", self.n_thresholds)
         check_integer("n_starts", self.n_starts)
         check_choice("cov_type", self.cov_type, COVARIANCE_TYPES)
-        ErrorModel.of(self).check_fixed(fixed_values(self.fixed))
+        ErrorModel.of(self, _VARIANCES).check_fixed(fixed_values(self.fixed))
 
     def _delays(self) -> tuple[int, ...]:
         delays = as_list(self.delays)
@@ -241,7 +247,7 @@ class HysteresisUC(SystemForecaster[HysteresisFit]):
     def _specification(self, sample: Sample) -> HysteresisSpecification:
         check_columns(sample)
         growth = len(sample.y_names) == 2
-        errors = ErrorModel.of(self)
+        errors = ErrorModel.of(self, _VARIANCES)
         spec = HysteresisSpecification(
             growth=growth,
             lags=int(self.output_lags) if growth else 0,
@@ -253,9 +259,10 @@ class HysteresisUC(SystemForecaster[HysteresisFit]):
             fixed={},
             errors=errors,
         )
-        fixed = admissible(self.fixed, spec.names(self.n_regimes) + errors.shape_names)
-        fixed_df = fixed.pop(DF, errors.df)
-        return replace(spec, fixed=fixed, fixed_df=fixed_df)
+        fixed = fixed_values(self.fixed)
+        check_fixed(fixed, spec.names(self.n_regimes) + errors.shape_names)
+        shapes = {name: fixed.pop(name) for name in errors.shape_names if name in fixed}
+        return replace(spec, fixed=fixed, fixed_shapes=shapes)
 
     def _estimate(self, sample: Sample, seed: int) -> Estimate:
         return estimation.estimate(sample, self._specification(sample), self.n_regimes)
@@ -488,7 +495,7 @@ class HysteresisUC(SystemForecaster[HysteresisFit]):
         Parameters
         ----------
         horizon, history, regime, n_paths, random_state
-            As in ``girf``. Other shocks follow the model's distribution.
+            As in ``girf``. Other shocks follow the model's distribution, at their long-run sizes.
         shock : float
             In standard deviations of the cycle's shock.
         reverse_after : int or None

@@ -19,19 +19,15 @@ from skregime.kernels.hysteresis.objective import (
     G,
 )
 from skregime.models.hysteresis.specification import HysteresisSpecification, Units
-from skregime.parameters import fixed_values, held_values
+from skregime.parameters import ANY, NOT_NEGATIVE, POSITIVE, Parameter, Parameters
+
+# A natural rate without shocks of its own still moves with the cycle.
+_DOMAINS = {"sigma_natural": NOT_NEGATIVE, "sigma_cycle": POSITIVE, "sigma_output": POSITIVE}
 
 
-def admissible(fixed: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:
-    """The estimator's ``fixed``, if a model with these parameters can take its values."""
-    held_values(fixed, names)
-    values = fixed_values(fixed)
-    for name, value in values.items():
-        if name.startswith("sigma") and (value < 0 or (value == 0 and name != "sigma_natural")):
-            least = "of zero or more" if name == "sigma_natural" else "above zero"
-            raise ValueError(
-                f"fixed gives {name!r} the value {value:g}. Give a standard deviation {least}."
-            )
+def check_fixed(values: Mapping[str, float], names: list[str]) -> None:
+    """Raise unless a model with these parameters can take the values."""
+    Parameters([Parameter(name, _DOMAINS.get(name, ANY)) for name in names], values)
     # A free phi_2 can go to its lowest value, which leaves phi_1 the most room.
     phi_1 = values.get("phi_1", 0.0)
     phi_2 = values.get("phi_2", -LIMIT)
@@ -41,7 +37,6 @@ def admissible(fixed: Mapping[str, float] | None, names: list[str]) -> dict[str,
             f"With {given} as in fixed, the cycle is not stationary. Keep phi_2 and "
             f"phi_1 / (1 - phi_2) between -{LIMIT} and {LIMIT}."
         )
-    return values
 
 
 def check_free_alphas(fixed: Mapping[str, float]) -> None:

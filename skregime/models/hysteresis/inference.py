@@ -52,8 +52,8 @@ def covariance(
     It is found in the kernels' arguments, where the likelihood is nearly quadratic, and carried
     to the parameters by the delta method.
     """
-    if spec.errors.student:
-        return _student_covariance(result, sample.masked(), spec, cov_type)
+    if not spec.errors.plain:
+        return _robust_covariance(result, sample.masked(), spec, cov_type)
     y, layout = prepare(sample, spec)
     rows, units = layout.standardise(y)
     x = result.state.arguments
@@ -88,12 +88,12 @@ def covariance(
     return matrix, doubts
 
 
-def _student_covariance(
+def _robust_covariance(
     result: Estimate[HysteresisFit], sample: Sample, spec: HysteresisSpecification, cov_type: str
 ) -> tuple[np.ndarray, list[Doubt]]:
     """From the information matrix of the filter's errors, or its sandwich with their scores."""
     y = sample.y.copy()
-    left_out = after_outliers(sample.y, spec.lags)
+    left_out = after_outliers(sample.y, spec)
     y[:, 0] -= np.nanmean(y[:, 0])  # Large predictions would lose digits when differenced.
     sample = replace(sample, y=y)
 

@@ -10,7 +10,7 @@ from skregime.filters.components import components
 from skregime.filters.kalman import System, adaptation_of, kalman_filter
 from skregime.kernels.hysteresis.paths import innovation_paths
 from skregime.models.hysteresis.inputs import both_series, first_period, growth_lags, last_seen
-from skregime.models.hysteresis.specification import Parameters
+from skregime.models.hysteresis.specification import Coefficients
 from skregime.regimes.functions import REGIME_NAMES
 
 # From the state (natural rate, cycle, lagged cycle) to (unemployment, cycle, lagged cycle).
@@ -22,7 +22,7 @@ class HysteresisSimulator(Simulator):
     """The state is the natural rate, the cycle and the lagged cycle."""
 
     def __init__(self, estimate: Estimate, sample: Sample) -> None:
-        model = Parameters.of(estimate)
+        model = Coefficients.of(estimate)
         y = both_series(sample.y)
         first = first_period(y[:, 0], estimate.state.presample)
         self.model = model
@@ -51,7 +51,7 @@ class HysteresisSimulator(Simulator):
         observed[:first] = np.nan
         observed[first, 1] = np.nan  # The filter starts from unemployment alone.
         adaptation = adaptation_of(estimate.state.errors, estimate)
-        self.system = self._system()._replace(adaptation=adaptation)
+        self.system = self._system()._replace(adaptation=adaptation, excluded=~sample.use)
         self.distribution = self.system.distribution
         self.steady = not self.system.adaptive
         self.filtered = kalman_filter(self.system, observed)
@@ -99,7 +99,8 @@ class HysteresisSimulator(Simulator):
         mean = filtered.a[:-1] @ Z.T
         lags = growth_lags(self._filled[:, 1], len(model.beta))
         mean[:, 1] += model.intercept + lags @ model.beta
-        variance = np.einsum("si,tij,sj->ts", Z, filtered.P[:-1], Z) + self.system.H
+        variance = np.einsum("si,tij,sj->ts", Z, filtered.P[:-1], Z)
+        variance += filtered.factors[:-1, None] * self.system.H
         shocks = filtered.errors / np.sqrt(np.where(filtered.counted, filtered.F, np.nan))
         weights = np.ones((len(mean), 1))
         if not self.linear:

@@ -1,6 +1,6 @@
 """The model's specification, and its parameters in the units of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +21,9 @@ class HysteresisSpecification:
     trim: float
     n_thresholds: int | None
     n_starts: int
-    fixed: dict[str, float]  # But for the degrees of freedom.
+    fixed: dict[str, float]  # But for the shapes of the errors.
     errors: ErrorModel = PLAIN
-    fixed_df: float = np.inf  # NaN if they are to be estimated.
+    fixed_shapes: dict[str, float] = field(default_factory=dict)
 
     @property
     def presample(self) -> int:
@@ -31,7 +31,7 @@ class HysteresisSpecification:
         return max(*self.delays, self.lags)
 
     def names(self, n_regimes: int) -> list[str]:
-        """Of the parameters, but for the degrees of freedom."""
+        """Of the parameters, but for the shapes of the errors."""
         names = ["alpha"] if n_regimes == 1 else ["alpha_low", "alpha_high"]
         names += ["phi_1", "phi_2", "sigma_natural", "sigma_cycle"]
         if self.growth:
@@ -102,7 +102,7 @@ def to_data_units(
     return np.array(values)
 
 
-class Parameters(NamedTuple):
+class Coefficients(NamedTuple):
     """The regime of period ``t`` is high if ``U[t - 1] - U[t - delay] >= cut``."""
 
     alpha_low: float
@@ -119,7 +119,7 @@ class Parameters(NamedTuple):
     cut: float
 
     @classmethod
-    def of(cls, estimate: Estimate[HysteresisFit]) -> "Parameters":
+    def of(cls, estimate: Estimate[HysteresisFit]) -> "Coefficients":
         named = dict(zip(estimate.names, estimate.values.tolist(), strict=True))
         split = estimate.state.split
         linear = split is None

@@ -6,7 +6,7 @@ import numpy as np
 
 from skregime.kernels.latent.gibbs import draw_coefficients, draw_rest
 from skregime.kernels.latent.hamilton import trajectory
-from skregime.kernels.latent.model import Problem, State
+from skregime.kernels.latent.model import LatentProblem, State
 from skregime.kernels.latent.unscented import unscented_move
 from skregime.kernels.latent.walk import random_walk
 from skregime.kernels.shared.lanes import WIDTH
@@ -33,7 +33,7 @@ _MASS_INTERVAL = 10
 _MOST_PERSISTENCE = 0.999
 
 
-def dispersed_start(problem: Problem, rng: np.random.Generator) -> State:
+def dispersed_start(problem: LatentProblem, rng: np.random.Generator) -> State:
     """A wandering path at a random level, and a slope from its prior."""
     used = problem.used > 0
     process = problem.process_mean.copy()
@@ -56,7 +56,11 @@ class Chain:
     """Tuning stops after ``n_warmup`` iterations; from then on each leaves the posterior as is."""
 
     def __init__(
-        self, problem: Problem, moves: tuple[str, ...], n_warmup: int, rng: np.random.Generator
+        self,
+        problem: LatentProblem,
+        moves: tuple[str, ...],
+        n_warmup: int,
+        rng: np.random.Generator,
     ) -> None:
         self.problem = problem
         self.n_warmup = n_warmup

@@ -8,7 +8,7 @@ from scipy.special import expit, ndtr
 
 from skregime._checks import listing
 from skregime.data.sample import Sample
-from skregime.kernels.latent.model import NODES, REACH, Problem
+from skregime.kernels.latent.model import NODES, REACH, LatentProblem
 from skregime.models.latent.prior import LatentThresholdPrior
 from skregime.models.latent.specification import LatentSpecification
 from skregime.regimes.variables import lagged
@@ -17,8 +17,6 @@ from skregime.regression.scaling import Scaling
 
 # Standardised columns are collinear if some combination of them is smaller than this.
 _COLLINEAR = 1e-7
-# A column whose standard deviation is this share of its mean varies by rounding error alone.
-_CONSTANT = 1e-14
 # A series takes part in an exact relation if its weight there is above this.
 _INVOLVED = 1e-3
 # A series without noise gets this share of its size as a residual scale, so that it can be fitted.
@@ -116,8 +114,8 @@ def _check_length(sample: Sample, spec: LatentSpecification, n_complete: int) ->
 
 def _column_scaling(values: np.ndarray, names: list[Any], purpose: str) -> Scaling:
     """The means and standard deviations of some columns of X, if each has variation of its own."""
-    scaling = Scaling(values.mean(axis=0), values.std(axis=0))
-    constant = scaling.scale <= _CONSTANT * np.abs(scaling.centre)
+    scaling = Scaling.standardising(values)
+    constant = scaling.constant
     if constant.any():
         raise ValueError(
             f"The column {names[constant.argmax()]!r} of X is constant, so it cannot {purpose}. "
@@ -189,7 +187,7 @@ def build_problem(
     level: tuple[float, float] | None = None,
     *,
     regressors: np.ndarray | None = None,
-) -> Problem:
+) -> LatentProblem:
     """The data is in the prior's units. ``level`` replaces the driver's mean and deviation."""
     target, design, previous = regression(y, regressors, spec)
     if level is None:
@@ -207,7 +205,7 @@ def build_problem(
 
     gap_unit = spread if prior.relative else 1.0
     process_mean, process_precision = _process_prior(spec, prior, centre, spread)
-    return Problem(
+    return LatentProblem(
         target=time_last(target),
         lags=time_last(design),
         previous=time_last(previous),
@@ -269,7 +267,7 @@ class _CoefficientPrior:
         self.weights.append(weight)
 
     def arrays(self) -> dict[str, Any]:
-        """As fields of ``Problem``."""
+        """As fields of ``LatentProblem``."""
         return {
             "source": np.array(self.sources, np.int64),
             "level": np.array([weight.level for weight in self.weights]),

@@ -9,7 +9,7 @@ from skregime._parallel import FIT_STREAM, stream
 from skregime.base.estimate import Estimate
 from skregime.data.dates import as_periods
 from skregime.data.sample import Sample
-from skregime.kernels.latent.model import Problem, State
+from skregime.kernels.latent.model import LatentProblem, State
 from skregime.kernels.latent.paths import Draws
 from skregime.models.latent.design import (
     Units,
@@ -39,7 +39,7 @@ _TREND = (
 
 def prepare(
     sample: Sample, spec: LatentSpecification, prior: LatentThresholdPrior
-) -> tuple[Problem, Units]:
+) -> tuple[LatentProblem, Units]:
     """The sampler's problem in the units of the prior, and what takes the data to those units."""
     used = complete_rows(sample, spec) & sample.use
     units = measure(sample, spec, used)
@@ -129,7 +129,7 @@ def _dropped_rows(sample: Sample, spec: LatentSpecification, used: np.ndarray) -
     return [Doubt("missing", message, sample.holidays(len(lost)))]
 
 
-def _count_parameters(problem: Problem) -> int:
+def _count_parameters(problem: LatentProblem) -> int:
     """The coefficients, the covariance, the slope and the threshold's own parameters."""
     k = len(problem.target)
     n_covariances = k * (k + 1) // 2
@@ -137,7 +137,7 @@ def _count_parameters(problem: Problem) -> int:
     return len(problem.mean) + n_covariances + 1 + n_process
 
 
-def _coefficients_by_regime(raw: State, problem: Problem) -> np.ndarray:
+def _coefficients_by_regime(raw: State, problem: LatentProblem) -> np.ndarray:
     """``(draws, regimes, equations, variables)``; the last two are the gap and the shock."""
     shape = (len(raw.slope), 2, len(problem.target), len(problem.lags) + 2)
     both = np.zeros(shape)
@@ -151,7 +151,9 @@ def _coefficients_by_regime(raw: State, problem: Problem) -> np.ndarray:
     return both
 
 
-def _in_data_units(raw: State, problem: Problem, spec: LatentSpecification, units: Units) -> Draws:
+def _in_data_units(
+    raw: State, problem: LatentProblem, spec: LatentSpecification, units: Units
+) -> Draws:
     scale = units.y.scale
     level = units.y.centre[spec.driver]
     size = scale[spec.driver]
@@ -214,7 +216,7 @@ def parameter_draws(
 
 
 def _identification_doubts(
-    problem: Problem, paths: np.ndarray, prior: LatentThresholdPrior, units: Units
+    problem: LatentProblem, paths: np.ndarray, prior: LatentThresholdPrior, units: Units
 ) -> list[str]:
     doubts = []
     if units.noiseless:

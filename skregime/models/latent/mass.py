@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from skregime.kernels.latent.hamilton import Mass
-from skregime.kernels.latent.model import Problem, State, arrange, refresh, regressors
+from skregime.kernels.latent.model import LatentProblem, State, arrange, refresh, regressors
 
 # The likelihood bends sharply only while the path crosses the driver, so its average curvature
 # overstates how tightly it holds the path. With this share of it, long swings move further.
@@ -26,7 +26,7 @@ class Curvature(NamedTuple):
         return Curvature(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
 
 
-def curvature(problem: Problem, state: State) -> Curvature:
+def curvature(problem: LatentProblem, state: State) -> Curvature:
     """At one state, in the notation of ``kernels.latent.model``."""
     k, n = problem.target.shape
     q = len(problem.lags)
@@ -69,7 +69,7 @@ def curvature(problem: Problem, state: State) -> Curvature:
     return Curvature(band, precision + np.diag(problem.precision), slope)
 
 
-def mass_matrix(problem: Problem, average: Curvature) -> Mass:
+def mass_matrix(problem: LatentProblem, average: Curvature) -> Mass:
     """Factor the ``average`` curvature, and add the rank-one term for the mean gap."""
     n = len(problem.used)
     padded = average.path.copy()

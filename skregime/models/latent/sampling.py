@@ -7,7 +7,7 @@ import numpy as np
 
 from skregime._checks import check_memory
 from skregime._parallel import FIT_STREAM, chunks, progress_bar, run_tasks, stream
-from skregime.kernels.latent.model import Problem, State
+from skregime.kernels.latent.model import LatentProblem, State
 from skregime.models.latent.chain import Chain
 
 # Chains stop for the progress bar, and for an interrupt, after about this many observations.
@@ -34,7 +34,7 @@ class Schedule(NamedTuple):
 
 
 def run_chains(
-    problem: Problem, schedule: Schedule, seed: int, n_jobs: int | None, progress: bool | None
+    problem: LatentProblem, schedule: Schedule, seed: int, n_jobs: int | None, progress: bool | None
 ) -> tuple[State, dict[str, np.ndarray]]:
     """The states on a first axis, chain after chain, and each move's acceptance by chain."""
     moves, n_chains, n_warmup, n_draws, thin = schedule

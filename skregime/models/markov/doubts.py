@@ -9,7 +9,7 @@ from skregime._checks import listing
 from skregime._doubts import Doubt
 from skregime.base import Estimate, Sample
 from skregime.errors.noise import DF, LEAST_DF, MOST_DF
-from skregime.models.markov.likelihood import Likelihood
+from skregime.models.markov.likelihood import MarkovLikelihood
 from skregime.models.markov.search import SearchResult
 from skregime.models.markov.specification import MarkovFit, MarkovParameters, MarkovSpecification
 
@@ -28,13 +28,13 @@ PASSED_OVER = Doubt(
 )
 
 
-def _separated(likelihood: Likelihood, parameters: MarkovParameters) -> np.ndarray:
+def _separated(likelihood: MarkovLikelihood, parameters: MarkovParameters) -> np.ndarray:
     """The moves whose logits have run off, because X tells exactly when they happen."""
     steep = np.abs(parameters.slopes) * likelihood.spread > _STEEPEST
     return (steep & np.isnan(likelihood.held_slopes)).any(axis=2)
 
 
-def coinciding(likelihood: Likelihood, parameters: MarkovParameters) -> np.ndarray:
+def coinciding(likelihood: MarkovLikelihood, parameters: MarkovParameters) -> np.ndarray:
     """The regimes that another matches to a few hundredths of a standard deviation."""
     x = likelihood.arguments(parameters)
     k = likelihood.header.k
@@ -50,7 +50,7 @@ def coinciding(likelihood: Likelihood, parameters: MarkovParameters) -> np.ndarr
 
 
 def on_bounds(
-    likelihood: Likelihood, parameters: MarkovParameters, collapsed: bool
+    likelihood: MarkovLikelihood, parameters: MarkovParameters, collapsed: bool
 ) -> tuple[MarkovParameters, list[str]]:
     """With transitions that have all but vanished at zero; and the parameters on a bound."""
     specification = likelihood.specification
@@ -77,7 +77,7 @@ def on_bounds(
     return parameters, bound
 
 
-def _without(likelihood: Likelihood, matrix: np.ndarray, vanished: np.ndarray) -> np.ndarray:
+def _without(likelihood: MarkovLikelihood, matrix: np.ndarray, vanished: np.ndarray) -> np.ndarray:
     """The transition matrix in which the other free probabilities share those that ``vanished``."""
     matrix = np.where(vanished, 0.0, matrix)
     room = 1 - likelihood.held.sum(axis=1, keepdims=True)
@@ -123,7 +123,7 @@ def search_doubts(found: SearchResult, specification: MarkovSpecification) -> li
     return doubts
 
 
-def regime_doubts(likelihood: Likelihood, fit: MarkovFit, moves: np.ndarray) -> list[Doubt]:
+def regime_doubts(likelihood: MarkovLikelihood, fit: MarkovFit, moves: np.ndarray) -> list[Doubt]:
     """Regimes that are empty, or never left."""
     specification = fit.specification
     own_parameters = specification.switches.sum()
@@ -160,7 +160,7 @@ def regime_doubts(likelihood: Likelihood, fit: MarkovFit, moves: np.ndarray) -> 
     return doubts
 
 
-def linear_note(likelihood: Likelihood, result: Estimate[MarkovFit]) -> list[Doubt]:
+def linear_note(likelihood: MarkovLikelihood, result: Estimate[MarkovFit]) -> list[Doubt]:
     """A regime model finds regimes in any series, so say when BIC does not favour them."""
     specification = likelihood.specification
     linear = likelihood.linear

@@ -11,7 +11,7 @@ from skregime.base import Estimate, Sample
 from skregime.errors.noise import DF, shape_doubts
 from skregime.models.markov import doubts
 from skregime.models.markov.filtering import MarkovFilter
-from skregime.models.markov.likelihood import Likelihood
+from skregime.models.markov.likelihood import MarkovLikelihood
 from skregime.models.markov.linear import LinearFit
 from skregime.models.markov.prior import lag_strength
 from skregime.models.markov.search import SearchResult, is_restricted, order_key, search
@@ -41,7 +41,7 @@ class EstimationOptions:
     outliers: pd.Index | None = None  # The dates to leave out.
 
 
-def _evidence(likelihood: Likelihood, found: SearchResult) -> float:
+def _evidence(likelihood: MarkovLikelihood, found: SearchResult) -> float:
     """Laplace's approximation to the log marginal likelihood, but for a constant."""
     hessian, _ = likelihood.curvature(found.best.x[0])
     hessian = hessian[np.ix_(likelihood.free, likelihood.free)]
@@ -60,7 +60,7 @@ def _evidence(likelihood: Likelihood, found: SearchResult) -> float:
 
 def maximise(
     linear: LinearFit, sample: Sample, options: EstimationOptions, seed: int
-) -> tuple[Likelihood, SearchResult]:
+) -> tuple[MarkovLikelihood, SearchResult]:
     """The likelihood with the strengths of shrinkage that are given or chosen, and its optimum."""
     specification = linear.specification
     on_lags, on_regimes = options.strengths
@@ -72,8 +72,8 @@ def maximise(
     drivers = specification.driving(sample.X)
     earlier: list[MarkovParameters] = []
 
-    def search_at(strength: float, n_starts: int | None) -> tuple[Likelihood, SearchResult]:
-        likelihood = Likelihood(linear, drivers, options.fixed, (on_lags, strength))
+    def search_at(strength: float, n_starts: int | None) -> tuple[MarkovLikelihood, SearchResult]:
+        likelihood = MarkovLikelihood(linear, drivers, options.fixed, (on_lags, strength))
         known = np.array([likelihood.arguments(one) for one in earlier]) if earlier else None
         found = search(likelihood, rng, n_starts, is_restricted(likelihood, options.fixed), known)
         if not found.collapsed:
@@ -89,7 +89,7 @@ def maximise(
     return search_at(float(on_regimes), options.n_starts)
 
 
-def _effective_parameters(likelihood: Likelihood, x: np.ndarray) -> float:
+def _effective_parameters(likelihood: MarkovLikelihood, x: np.ndarray) -> float:
     """The number of parameters, less what a prior saves."""
     count = float(len(likelihood.specification.names))
     if likelihood.prior is None:

@@ -17,7 +17,7 @@ from skregime.inference.covariance import newey_west_lags, sandwich, score_produ
 from skregime.models.markov.doubts import coinciding, collapse_doubts
 from skregime.models.markov.estimation import EstimationOptions, estimate, maximise
 from skregime.models.markov.filtering import MarkovFilter
-from skregime.models.markov.likelihood import Likelihood
+from skregime.models.markov.likelihood import MarkovLikelihood
 from skregime.models.markov.linear import LinearFit
 from skregime.models.markov.null import NullModel, without_autocorrelation
 from skregime.models.markov.simulator import MarkovSimulator
@@ -42,17 +42,19 @@ _PATHS_PER_SAMPLE = 64
 _ENOUGH_OF_A_REGIME = 0.5
 
 
-def likelihood_at(result: Estimate[MarkovFit], sample: Sample) -> tuple[Likelihood, np.ndarray]:
+def likelihood_at(
+    result: Estimate[MarkovFit], sample: Sample
+) -> tuple[MarkovLikelihood, np.ndarray]:
     """The fit's problem on a sample, and its arguments."""
     fit = result.state
     fixed = {name: result[name] for name in result.held}
     linear = LinearFit(fit.specification, sample)
     drivers = fit.specification.driving(sample.X)
-    likelihood = Likelihood(linear, drivers, fixed, fit.strengths)
+    likelihood = MarkovLikelihood(linear, drivers, fixed, fit.strengths)
     return likelihood, likelihood.arguments(fit.parameters)
 
 
-def _argument_names(likelihood: Likelihood) -> list[str]:
+def _argument_names(likelihood: MarkovLikelihood) -> list[str]:
     """The parameter that each argument moves most, or first."""
     spec = likelihood.specification
     regimes = likelihood.specification.regime_names
@@ -65,7 +67,7 @@ def _argument_names(likelihood: Likelihood) -> list[str]:
     return names
 
 
-def _jacobian(likelihood: Likelihood, x: np.ndarray) -> np.ndarray:
+def _jacobian(likelihood: MarkovLikelihood, x: np.ndarray) -> np.ndarray:
     """The derivatives of the parameters (columns) in the arguments."""
     steps = _PARAMETER_STEP * np.eye(len(x))
     values = likelihood.parameters(np.vstack([x + steps, x - steps])).values(

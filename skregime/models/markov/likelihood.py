@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime._checks import listing
-from skregime.errors.noise import DF, LEAST_DF, MOST_DF
+from skregime.errors.noise import DEGREES_OF_FREEDOM, DF
 from skregime.kernels.markov import layout
 from skregime.kernels.markov.likelihood import likelihood
 from skregime.kernels.markov.search import descend
@@ -16,15 +16,14 @@ from skregime.models.markov.linear import LinearFit
 from skregime.models.markov.memory import check_fit
 from skregime.models.markov.prior import Prior, prior_of
 from skregime.models.markov.specification import MarkovParameters
-from skregime.parameters import held_values
+from skregime.parameters import Parameters
 from skregime.regimes.chains import opening
+from skregime.regression.scaling import Scaling
 
 #: A descent ends once a standard deviation is below this share of the linear fit's.
 FLOOR = 1e-6
 # Keeps the coefficients' information invertible where a column has none.
 _RIDGE = 1e-14
-# A column whose spread is below this share of its mean is constant but for rounding.
-_CONSTANT = 1e-13
 # About the variance of an estimate from one observation, which starts a descent's inverse Hessian:
 # of a logit's slope, for each regime, since few periods are moves,
 _SLOPE_VARIANCE = 20.0
@@ -52,7 +51,7 @@ class Descents(NamedTuple):
         return Descents(*map(np.concatenate, zip(self, other, strict=True)))
 
 
-class Likelihood:
+class MarkovLikelihood:
     """Its arguments are those of ``layout.Arguments``; the ones that are not ``free`` are held.
 
     The coefficients' arguments are whitened, so that each has the information of one observation.
@@ -72,17 +71,16 @@ class Likelihood:
         n, d = linear.y.shape
         check_fit(spec, n)
         counts = [len(spec.coefficient_names), len(spec.variance_names), len(spec.transition_names)]
-        held = held_values(fixed, spec.names)
+        held = Parameters(spec.parameters, fixed).held
         held_coefficients, self.variances, held_transitions, _ = np.split(held, np.cumsum(counts))
         self.prior = prior_of(linear, strengths) if any(strengths) else None
         self._place_coefficients(held_coefficients)
         self._place_transitions(held_transitions, drivers)
-        spec.errors.check_fixed(fixed)
-        if (d > 1 and not np.isnan(self.variances).all()) or (self.variances <= 0).any():
-            raise ValueError("fixed can hold the variance of one series only, at a value above 0.")
+        if d > 1 and not np.isnan(self.variances).all():
+            raise ValueError("fixed can hold the variance of one series only. Leave those out.")
         df = fixed.get(DF, spec.errors.df)
         #: Those of 1 / df.
-        self.limits = np.array([1 / MOST_DF, 1 / LEAST_DF] if np.isnan(df) else [1 / df, 1 / df])
+        self.limits = np.array(DEGREES_OF_FREEDOM.range(df))
 
         edges = layout.edges_of(spec.k, spec.depth, n)
         self.header = self._make_header(len(edges))
@@ -158,15 +156,16 @@ class Likelihood:
         spec = self.specification
         counted = self.linear.counted
         k = self.specification.k
-        self.centre = drivers[counted].mean(axis=0)
-        self.spread = drivers[counted].std(axis=0)
-        varies = self.spread > _CONSTANT * np.abs(self.centre)
-        if not varies.all():
+        scaling = Scaling.standardising(drivers[counted])
+        self.centre = scaling.centre
+        self.spread = scaling.scale
+        if scaling.constant.any():
+            constant = np.compress(scaling.constant, spec.driver_labels).tolist()
             raise ValueError(
-                f"transition names {listing(np.array(spec.driver_labels)[~varies].tolist())}, "
+                f"transition names {listing(constant)}, "
                 "which is constant or missing, so no transition can depend on it. Leave it out."
             )
-        self.Z = (drivers - self.centre) / self.spread
+        self.Z = scaling.apply(drivers)
         table = np.zeros((k, k, 1 + len(spec.drivers)))
         table[spec.moves] = wanted.reshape(-1, table.shape[2])
         if spec.drivers and not np.isnan(table[spec.moves, 0]).all():
@@ -176,10 +175,10 @@ class Likelihood:
             )
         self.held = np.nan_to_num(table[..., 0])
         self.held_slopes = table[..., 1:] * self.spread
-        if (self.held < 0).any() or (self.held.sum(axis=1) > 1).any():
+        if (self.held.sum(axis=1) > 1).any():
             raise ValueError(
-                "fixed gives transition probabilities that are negative, or whose sum from one "
-                "regime is above 1. Correct them."
+                "fixed gives transition probabilities whose sum from one regime is above 1. "
+                "Correct them."
             )
         #: The transitions that share what the held ones leave.
         self.open = np.isnan(table[..., 0]) | np.eye(k, dtype=bool)

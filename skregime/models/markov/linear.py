@@ -17,6 +17,7 @@ from skregime.regression.outliers import (
     counted_rows,
     error_sizes,
 )
+from skregime.regression.scaling import Scaling
 
 # The most regime histories that the filter takes on,
 _MOST_STATES = 1024
@@ -24,8 +25,6 @@ _MOST_STATES = 1024
 _MOST_CELLS = 2_000_000
 # A column is collinear if the others leave less than this share of it.
 _COLLINEAR = 1e-7
-# A column whose spread is below this share of its mean is constant but for rounding.
-_CONSTANT = 1e-13
 # Errors below this share of the series' range are those of an exact fit.
 _EXACT = 1e-8
 # Near a unit root the common mean is hardly known, but the regimes' gap still is. So the mean's
@@ -151,11 +150,11 @@ class LinearFit:
         """The ``own`` columns, and the matrix that turns their coefficients into the new ones'."""
         specification = self.specification
         lead = int(self.specification.intercept)
-        centre = self.average * lead
-        centre[:lead] = 0.0
-        centred = design - centre
-        spread = np.sqrt((centred[rows] ** 2).mean(axis=0))
-        kept = orthonormal(centred[rows], _COLLINEAR)[1] & (spread > _CONSTANT * np.abs(centre))
+        others = Scaling.standardising(design[rows, lead:], specification.intercept)
+        centre = np.append(np.zeros(lead), others.centre)
+        spread = np.append(np.ones(lead), others.scale)
+        columns = Scaling(centre, spread).apply(design)
+        kept = orthonormal(columns[rows], _COLLINEAR)[1]
         if not kept.all():
             raise ValueError(
                 f"{listing(np.array(specification.labels)[~kept].tolist())} is constant or "
@@ -163,7 +162,7 @@ class LinearFit:
             )
         scaling = np.diag(spread[own])
         scaling[:lead] += centre[own]
-        return (centred / spread)[:, own], scaling
+        return columns[:, own], scaling
 
     def _factor(self, residuals: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """Cholesky's, signed so that a series and its negative give the kernel the same data."""

@@ -16,26 +16,17 @@ class Prior(NamedTuple):
     centre: np.ndarray
 
 
-def _lag_matrices(linear: LinearFit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """``D`` and ``E`` for one regime, and the raw coefficients at which all lags' are zero.
-
-    Another series' lag ``j`` has the precision ``j ** 2``, in the two series' standard errors.
-    """
+def _lag_matrices(linear: LinearFit) -> tuple[shrinkage.PriorMatrices, np.ndarray]:
+    """For one regime's raw coefficients; and the raw coefficients at which all lags' are zero."""
     specification = linear.specification
     d, columns = linear.origin.shape
-    own = shrinkage.Lags(specification.lags, 0, specification.differenced)
-    others = own._replace(differenced=True)
-    count = len(specification.lags)
+    lags = shrinkage.Lags(specification.lags, 0, specification.differenced, d)
+    slopes = linear.coefficients[:, linear.lags]
     variances = (linear.factor**2).sum(axis=1)
-    D = []
-    E = []
-    for series, unit in enumerate(np.eye(d)):
-        ratios = np.diag((1 - unit) * variances / variances[series])
-        D.append(
-            np.kron(own.distant(count), np.diag(unit)) + np.kron(others.distant(count), ratios)
-        )
-        slopes = linear.coefficients[series, linear.lags][series::d]
-        E.append(np.kron(own.persistent(slopes, linear.count), np.diag(unit)))
+    prior = shrinkage.PriorMatrices(
+        block_diag(*(lags.distant(slopes.shape[1], series, variances) for series in range(d))),
+        block_diag(*(lags.persistent(slopes[series], linear.count, series) for series in range(d))),
+    )
     # The lags' rows of the inverse involve no level, but the others would swamp them.
     chosen = np.tile(linear.lags, d)
     sizes = np.linalg.norm(linear.to_raw, axis=0)
@@ -46,7 +37,7 @@ def _lag_matrices(linear: LinearFit) -> tuple[np.ndarray, np.ndarray, np.ndarray
         block = linear.to_raw[np.ix_(chosen, chosen)] / sizes[chosen]
         to_lags[:, chosen] = np.linalg.inv(block) / sizes[chosen, None]
     zero = np.linalg.lstsq(to_lags, -linear.origin.ravel()[chosen], rcond=None)[0]
-    return to_lags.T @ block_diag(*D) @ to_lags, to_lags.T @ block_diag(*E) @ to_lags, zero
+    return prior.in_basis(to_lags), zero
 
 
 def lag_strength(linear: LinearFit) -> float:
@@ -54,7 +45,7 @@ def lag_strength(linear: LinearFit) -> float:
     specification = linear.specification
     if not specification.lags:
         return 0.0
-    D, _, zero = _lag_matrices(linear)
+    (D, _), zero = _lag_matrices(linear)
     present = linear.to_raw.any(axis=1)
     information = linear.count * np.kron(np.eye(specification.d), linear.information)
     information, D = (matrix[np.ix_(present, present)] for matrix in (information, D))
@@ -71,9 +62,9 @@ def prior_of(linear: LinearFit, strengths: tuple[float, float]) -> Prior:
         G[:size, :size] = X.T @ X / (linear.y[linear.clean] ** 2).sum()
     G = np.kron(np.eye(specification.d), G)
     if specification.lags:
-        D, E, zero = _lag_matrices(linear)
+        matrices, zero = _lag_matrices(linear)
     else:
-        D = E = np.zeros_like(G)
+        matrices = shrinkage.PriorMatrices(np.zeros_like(G), np.zeros_like(G))
         zero = np.zeros(len(G))
-    precision = shrinkage.penalty(G + E, D, strengths, specification.k)
+    precision = matrices.precision(G, strengths, specification.k)
     return Prior(precision, np.tile(zero, specification.k))

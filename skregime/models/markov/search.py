@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skregime.models.markov.likelihood import FLOOR, Descents, Likelihood
+from skregime.models.markov.likelihood import FLOOR, Descents, MarkovLikelihood
 from skregime.models.markov.specification import MarkovParameters, MarkovSearch, MarkovSpecification
 from skregime.models.markov.starts import draw_starts
 
@@ -63,7 +63,7 @@ class SearchResult(NamedTuple):
     passed_over: bool  # Whether a higher optimum was, for its sporadic regime.
 
 
-def order_key(likelihood: Likelihood, parameters: MarkovParameters) -> np.ndarray:
+def order_key(likelihood: MarkovLikelihood, parameters: MarkovParameters) -> np.ndarray:
     """What orders the regimes, from the first series' equation.
 
     That is its prediction at the average regressors if the intercept switches. Otherwise it is
@@ -87,7 +87,7 @@ def order_key(likelihood: Likelihood, parameters: MarkovParameters) -> np.ndarra
     return rows @ chosen
 
 
-def is_restricted(likelihood: Likelihood, fixed: Mapping[str, float]) -> bool:
+def is_restricted(likelihood: MarkovLikelihood, fixed: Mapping[str, float]) -> bool:
     """Whether the regimes cannot swap places, because their names carry restrictions."""
     specification = likelihood.specification
     prefixes = tuple(name + end for name in specification.regime_names for end in (":", "->"))
@@ -95,7 +95,7 @@ def is_restricted(likelihood: Likelihood, fixed: Mapping[str, float]) -> bool:
     return not specification.in_time and (named or not specification.allowed.all())
 
 
-def has_collapsed(likelihood: Likelihood, reached: Descents) -> np.ndarray:
+def has_collapsed(likelihood: MarkovLikelihood, reached: Descents) -> np.ndarray:
     """Whether a variance has shrunk onto a few points, or onto points without any error."""
     specification = likelihood.specification
     factors = likelihood.factors(reached.x)
@@ -118,14 +118,14 @@ def least_size(count: float) -> float:
     return float(np.clip(_THIN_SHARE * count, THIN_LEAST, _THIN_MOST))
 
 
-def _is_sporadic(likelihood: Likelihood, reached: Descents) -> np.ndarray:
+def _is_sporadic(likelihood: MarkovLikelihood, reached: Descents) -> np.ndarray:
     """Whether a regime is thin and seldom lasts, so that it only stands for a heavy tail."""
     stays = np.diagonal(reached.moves, axis1=1, axis2=2)
     thin = reached.sizes < least_size(likelihood.linear.count)
     return (thin & (2 * stays < reached.sizes)).any(axis=1)
 
 
-def _faults(likelihood: Likelihood, reached: Descents, restricted: bool) -> np.ndarray:
+def _faults(likelihood: MarkovLikelihood, reached: Descents, restricted: bool) -> np.ndarray:
     """Zero for a sound optimum. A sporadic regime is a fault only in the fit without outliers."""
     faults = np.full(len(reached.x), _FAILED)
     finite = np.isfinite(reached.value)
@@ -143,7 +143,7 @@ def _faults(likelihood: Likelihood, reached: Descents, restricted: bool) -> np.n
     return faults
 
 
-def _finish(likelihood: Likelihood, x: np.ndarray) -> Descents:
+def _finish(likelihood: MarkovLikelihood, x: np.ndarray) -> Descents:
     """Descend to the last digits. A fresh start forgets any curvature that was learnt wrongly."""
     most = 200 + 20 * x.shape[1]
     reached = likelihood.descend(x, _TIGHT, most)
@@ -153,7 +153,7 @@ def _finish(likelihood: Likelihood, x: np.ndarray) -> Descents:
 class _Ranking:
     """Descents from the best to the worst, of those with the least fault."""
 
-    def __init__(self, likelihood: Likelihood, reached: Descents, restricted: bool) -> None:
+    def __init__(self, likelihood: MarkovLikelihood, reached: Descents, restricted: bool) -> None:
         faults = _faults(likelihood, reached, restricted)
         self.fault = int(faults.min())
         self.collapsed = int((faults >= _COLLAPSED).sum())
@@ -188,7 +188,7 @@ def default_starts(specification: MarkovSpecification) -> int:
 
 
 def search(
-    likelihood: Likelihood,
+    likelihood: MarkovLikelihood,
     rng: np.random.Generator,
     n_starts: int | None,
     restricted: bool = False,
@@ -231,7 +231,7 @@ def search(
     return SearchResult(best, counts, collapsed, ordered, passed_over)
 
 
-def _finish_best(likelihood: Likelihood, ranking: _Ranking, restricted: bool) -> _Ranking:
+def _finish_best(likelihood: MarkovLikelihood, ranking: _Ranking, restricted: bool) -> _Ranking:
     """Finish the best optima, and the next ones too if those all turn out to have a worse fault."""
     near = min(int((ranking.behind < _FINISHED_WITHIN).sum()), _MOST_FINISHED)
     finished = _finish(likelihood, ranking.optima.x[:near])

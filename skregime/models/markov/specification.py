@@ -9,8 +9,9 @@ import pandas as pd
 
 from skregime.data.sample import Sample, filled
 from skregime.errors import ErrorModel
-from skregime.errors.noise import DF
+from skregime.errors.noise import DEGREES_OF_FREEDOM, DF
 from skregime.errors.outliers import following
+from skregime.parameters import ANY, POSITIVE, PROBABILITY, Parameter
 from skregime.regimes.chains import opening, passing_order
 from skregime.regimes.functions import REGIME_NAMES
 from skregime.regimes.variables import lagged
@@ -142,6 +143,16 @@ class MarkovSpecification:
     def names(self) -> list[str]:
         shapes = [DF] if np.isnan(self.errors.df) else []
         return self.coefficient_names + self.variance_names + self.transition_names + shapes
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        """Those of ``names``, with their domains."""
+        domains = {DF: DEGREES_OF_FREEDOM.domain}
+        if self.d == 1:
+            domains |= dict.fromkeys(self.variance_names, POSITIVE)
+        if not self.drivers:
+            domains |= dict.fromkeys(self.transition_names, PROBABILITY)
+        return [Parameter(name, domains.get(name, ANY)) for name in self.names]
 
     def with_one_regime(self) -> Self:
         return replace(self, allowed=np.ones((1, 1), dtype=bool))

@@ -9,7 +9,7 @@ periods or alternates with another, so other starts have random parameters.
 import numpy as np
 
 from skregime._parallel import chunks
-from skregime.models.markov.likelihood import Likelihood
+from skregime.models.markov.likelihood import MarkovLikelihood
 from skregime.models.markov.linear import LinearFit, Linearisation
 from skregime.models.markov.specification import MarkovSpecification
 from skregime.regimes.chains import passing_order
@@ -105,7 +105,7 @@ def _split(
     return np.where(upper & (labels == labels[rows, picked][:, None]), new[:, None], labels)
 
 
-def _partitions(likelihood: Likelihood, count: int, rng: np.random.Generator) -> np.ndarray:
+def _partitions(likelihood: MarkovLikelihood, count: int, rng: np.random.Generator) -> np.ndarray:
     """The regime of each period, ``(count, n)``."""
     linear = likelihood.linear
     k = likelihood.header.k
@@ -133,7 +133,7 @@ def _in_order(linear: LinearFit, weights: np.ndarray) -> np.ndarray:
 
 
 def _regress(
-    likelihood: Likelihood, linearisation: Linearisation, weights: np.ndarray
+    likelihood: MarkovLikelihood, linearisation: Linearisation, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients' arguments and the regimes' sums of squares; weights are (count, k, n)."""
     count, k, n = weights.shape
@@ -160,7 +160,7 @@ def _regress(
 
 
 def _fitted_to(
-    likelihood: Likelihood, labels: np.ndarray, rng: np.random.Generator, ordered: bool
+    likelihood: MarkovLikelihood, labels: np.ndarray, rng: np.random.Generator, ordered: bool
 ) -> np.ndarray:
     """A row of arguments for each partition."""
     linear = likelihood.linear
@@ -189,7 +189,7 @@ def _fitted_to(
     return likelihood.assemble(x, covariances, moves, slopes, _START_DF)
 
 
-def _scattered(likelihood: Likelihood, count: int, rng: np.random.Generator) -> np.ndarray:
+def _scattered(likelihood: MarkovLikelihood, count: int, rng: np.random.Generator) -> np.ndarray:
     """Random parameters. In every other start one regime is rare and brief."""
     k = likelihood.header.k
     d = likelihood.header.d
@@ -204,7 +204,7 @@ def _scattered(likelihood: Likelihood, count: int, rng: np.random.Generator) -> 
 
 
 def draw_starts(
-    likelihood: Likelihood, count: int, rng: np.random.Generator, ordered: bool
+    likelihood: MarkovLikelihood, count: int, rng: np.random.Generator, ordered: bool
 ) -> np.ndarray:
     """A row of arguments for each. They are ``ordered`` if the regimes cannot swap places."""
     scattered = count // (2 if likelihood.header.k == 2 else 4)

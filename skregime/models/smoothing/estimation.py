@@ -1,10 +1,11 @@
 """The steps that both estimators take before and after they estimate their mean."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from skregime._checks import is_word, listing
 from skregime._doubts import Doubt
@@ -15,15 +16,19 @@ from skregime.models.smoothing import inference
 from skregime.models.smoothing.noise import noise_posterior
 from skregime.models.smoothing.specification import NOISE_NAMES, STUDENT_GARCH, Recursion
 from skregime.models.smoothing.survey import Survey, survey_of
-from skregime.parameters import held_values
+from skregime.parameters import Parameter, Parameters, fixed_values
 from skregime.regression.design import orthonormal
 
 #: The fewest observations that leave the priors something to learn from.
 FEWEST_OBSERVATIONS = 5
 # With a shorter half-life, the estimates would rest on a handful of observations.
 _SHORTEST_HALF_LIFE = 5
-# The largest value at which each smoothing parameter may be held, with the filter still stable.
-_MOST_HELD = {"level_gain": 1.2, "slope_gain": 1.0, "damping": 1.0}
+#: The values at which each smoothing parameter may be held, with the filter still stable.
+SMOOTHING_DOMAINS = {
+    "level_gain": pd.Interval(0.0, 1.2, "both"),
+    "slope_gain": pd.Interval(0.0, 1.0, "both"),
+    "damping": pd.Interval(0.0, 1.0, "both"),
+}
 # A column repeats the earlier ones if they leave less than this share of its length.
 _COLLINEAR = 1e-6
 
@@ -40,23 +45,13 @@ def given_half_life(half_life: object) -> float | None:
     return float(half_life)
 
 
-def held_parameters(fixed: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:
-    """The argument ``fixed``, checked against these names and those of the errors' parameters."""
-    if fixed is None:
-        return {}
-    names = [*names, *NOISE_NAMES]
-    values = held_values(fixed, names)
-    held = {name: float(x) for name, x in zip(names, values, strict=True) if not np.isnan(x)}
-    STUDENT_GARCH.check_fixed(held)
+def held_parameters(fixed: object, own: Sequence[Parameter | str]) -> dict[str, float]:
+    """The argument ``fixed``, checked against the mean's ``own`` parameters and the errors'."""
+    held = fixed_values(fixed)
+    if held:
+        Parameters([*own, *NOISE_NAMES], held)
+        STUDENT_GARCH.check_fixed(held)
     return held
-
-
-def check_smoothing_parameters(held: Mapping[str, float]) -> None:
-    for name, most in _MOST_HELD.items():
-        if name in held and not 0 <= held[name] <= most:
-            raise ValueError(
-                f"fixed gives {name!r} the value {held[name]:g}. Give one from 0 to {most:g}."
-            )
 
 
 def check_observations(count: int, needed: int) -> None:

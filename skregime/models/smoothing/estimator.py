@@ -24,6 +24,7 @@ from skregime.models.smoothing.simulator import RecursionSimulator
 from skregime.models.smoothing.specification import STUDENT_GARCH, Recursion
 from skregime.models.smoothing.stored import RECURSION
 from skregime.models.smoothing.survey import Survey
+from skregime.parameters import ANY, Parameter
 from skregime.storage.forms import stored
 
 # Each lag is a state of the filter, so their number is bounded.
@@ -133,10 +134,12 @@ class ExponentialSmoothing(RegimeForecaster[Recursion]):
         super()._check_arguments()
         check_choice("trend", self.trend, tuple(exponential.NAMES))
         estimation.given_half_life(self.half_life)
-        estimation.check_smoothing_parameters(self._held())
+        self._held()
 
     def _held(self) -> dict[str, float]:
-        return estimation.held_parameters(self.fixed, exponential.NAMES[self.trend])
+        domains = estimation.SMOOTHING_DOMAINS
+        own = [Parameter(name, domains.get(name, ANY)) for name in exponential.NAMES[self.trend]]
+        return estimation.held_parameters(self.fixed, own)
 
     def _estimate_mean(self, survey: Survey, sample: Sample) -> Estimate[Recursion]:
         if self.trend == "damped":

@@ -1,6 +1,6 @@
 """``fixed=``: the values that each parameter may take, and the search of the others."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -10,36 +10,23 @@ from skregime._checks import listing
 from skregime.kernels.shared.optimise import Objective, Problem, minimise
 from skregime.kernels.structural.fixed import Header
 from skregime.kernels.structural.three_states import SCALE, TABLE, VALUE
-from skregime.models.structural.search import Effort, on_bound, shares_of, start_design
-from skregime.parameters import held_values
-
-#: For a word in a parameter's name: the test of its value, and that range in words.
-_RANGES = {
-    "variance": (lambda value: value >= 0, "zero or more"),
-    "damping": (lambda value: 0 <= value < 1, "at least 0 and below 1"),
-    "frequency": (lambda value: 0 <= value <= np.pi, "from 0 to pi, which is 2 pi / period"),
-    "seasonal_ar": (lambda value: abs(value) < 1, "strictly between -1 and 1"),
-    "seasonal_ma": (lambda value: abs(value) <= 1, "from -1 to 1"),
-    "smoothness": (lambda value: value > 0, "above zero"),
-}
+from skregime.models.structural.search import KINDS, Effort, on_bound, shares_of, start_design
+from skregime.parameters import Parameter, Parameters
 
 
-def admissible(fixed: Mapping[str, float], names: list[str], coefficients: list[str]) -> np.ndarray:
-    """The held values of ``names + coefficients``, or NaN. The coefficients may take any."""
-    held = held_values(fixed, names + coefficients)
-    for name in names:
-        for word, (allows, words) in _RANGES.items():
-            if word in name and name in fixed and not allows(fixed[name]):
-                raise ValueError(
-                    f"fixed gives {name!r} the value {fixed[name]:g}. Give one that is {words}."
-                )
-    variances = [name for name in names if "variance" in name]
+def admissible(
+    fixed: Mapping[str, float], kinds: Mapping[str, str], others: Sequence[Parameter | str]
+) -> Parameters:
+    """The model's own parameters, each of its kind, and then ``others``, such as coefficients."""
+    own = [KINDS[kind].named(name) if fixed else name for name, kind in kinds.items()]
+    parameters = Parameters([*own, *others], fixed)
+    variances = [name for name, kind in kinds.items() if kind == "variance"]
     if all(fixed.get(name) == 0 for name in variances):
         raise ValueError(
             f"fixed holds every variance at zero ({listing(variances)}), so the model has no "
             "random part. Leave one free, or give it a value above zero."
         )
-    return held
+    return parameters
 
 
 class Restrictions(NamedTuple):
@@ -47,7 +34,7 @@ class Restrictions(NamedTuple):
 
     objective: Objective  # From ``kernels.structural.fixed``.
     names: list[str]
-    kinds: list[str]  # Of each parameter, as in ``search.BOX``.
+    kinds: list[str]  # Of each parameter, as in ``search.KINDS``.
     values: np.ndarray
     coefficients: np.ndarray  # In the units of the data.
     to_kernel: np.ndarray  # The matrix that turns those into the kernel's.

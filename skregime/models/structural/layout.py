@@ -52,7 +52,7 @@ class Layout:
 
     @cached_property
     def kinds(self) -> list[str]:
-        """Of each parameter, as in ``search.BOX``."""
+        """Of each parameter, as in ``search.KINDS``."""
         others = [name.removeprefix("cycle_") for name in self.names[self.n_variances :]]
         return ["variance"] * self.n_variances + others
 

@@ -52,7 +52,8 @@ def fit_linear(specification: StructuralSpecification, sample: Sample) -> Estima
     coefficient_names = regressor_names(
         sample, specification.regressors, names, parts.pair("drift")
     )
-    held = admissible(fixed, names, coefficient_names)
+    parameters = admissible(fixed, dict(zip(names, layout.kinds, strict=True)), coefficient_names)
+    held = parameters.held
     needed = layout.n_diffuse + len(held) - len(fixed) + 1
     data = standardise(sample, specification.regressors, parts.drift, needed, held)
     problem, log_diffuse = linear_problem(layout, data)
@@ -79,8 +80,8 @@ def fit_linear(specification: StructuralSpecification, sample: Sample) -> Estima
     own = data.from_kernel(work, len(names), layout.n_variances)
     values = np.concatenate([own, work[first:] * data.unit / data.scales[:-1]])
     return Estimate(
-        names + coefficient_names,
-        np.where(np.isnan(held), values, held),
+        parameters.names,
+        parameters.with_held(values),
         StructuralFit(parts, specification.regressors, data.unit),
         data.loglik(work[VALUE], layout.n_diffuse) - 0.5 * log_diffuse,
         data.count,

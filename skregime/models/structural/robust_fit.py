@@ -15,16 +15,19 @@ import numpy as np
 from skregime._doubts import Doubt
 from skregime.base import Estimate, Sample
 from skregime.errors import ErrorModel
-from skregime.errors.noise import ALPHA, BETA, DF, LEAST_DF, MOST_DF, shape_doubts
+from skregime.errors.noise import shape_doubts
 from skregime.errors.outliers import clipped
-from skregime.kernels.shared.optimise import LOWER, SYMMETRIC, UPPER, Objective, Problem, minimise
+from skregime.errors.robust import RobustSearch
+from skregime.filters.shapes import FilterShapes
+from skregime.kernels.shared.optimise import LOWER, UPPER, Objective, Problem, minimise
 from skregime.kernels.structural import robust as kernel
 from skregime.kernels.structural.three_states import TABLE, VALUE
 from skregime.models.structural.fixed import admissible
 from skregime.models.structural.layout import make_layout
 from skregime.models.structural.linear_fit import linear_problem
 from skregime.models.structural.search import (
-    BOX,
+    KINDS,
+    SAME_OPTIMUM,
     Standardised,
     counted_series,
     regressor_names,
@@ -38,21 +41,11 @@ from skregime.models.structural.switching_fit import (
     parameter_kinds,
     switching_problem,
 )
+from skregime.parameters import Parameter, Parameters, linear, root
 
-# The most that alpha can be, and beta's share of what alpha leaves.
-_MOST_PERSISTENCE = 0.999
-# As ``search.BOX``. Beta's share is ``1 - exp(-x)``, and the degrees of freedom are ``1 / x``.
-_SHAPE_BOX = {
-    ALPHA: (0, _MOST_PERSISTENCE, 0),
-    BETA: (0, -np.log(1 - _MOST_PERSISTENCE), 0),
-    DF: (1 / MOST_DF, 1 / LEAST_DF, 0),
-}
-# The data is standardised, so no fit comes near the upper limit of a root, or a coefficient's.
-_ROOT_BOX = (0.0, 1e4, 1)
-_COEFFICIENT_BOX = (-1e9, 1e9, 0)
-# A GARCH often has one optimum that reacts slowly, and one that reacts fast.
-_SLOW_START = {ALPHA: 0.04, BETA: 4.0, DF: 1 / 7}
-_FAST_START = {ALPHA: 0.2, BETA: 1.8, DF: 1 / 7}
+# The data is standardised, so no fit comes near these bounds of a root and of a coefficient.
+_ROOT_BOUNDS = (0.0, 1e4)
+_COEFFICIENT_BOUNDS = (-1e9, 1e9)
 # The starts that are screened for each run.
 _EACH = 8
 # The iterations after which the worse half of the runs stops.
@@ -82,7 +75,7 @@ class RobustLikelihood:
     problem: Problem
     unit: float  # Of the series.
     names: list[str]  # The model's own parameters.
-    kinds: list[str]  # Theirs, as in ``search.BOX``.
+    kinds: list[str]  # Theirs, as in ``search.KINDS``.
     coefficient_units: np.ndarray  # What turns the regression coefficients into the kernel's.
     diffuse_loglik: float  # The diffuse observations' part of the log-likelihood.
     n_counted: int
@@ -92,23 +85,30 @@ class RobustLikelihood:
     def n_variances(self) -> int:
         return self.kinds.count("variance")
 
-    def arguments(self, values: np.ndarray) -> np.ndarray:
-        """Of the model's own parameters, which ``values`` begins with. NaN stays NaN."""
-        x = values[: len(self.kinds)].copy()
-        dampings = np.array(self.kinds) == "damping"
-        x[: self.n_variances] = np.sqrt(x[: self.n_variances]) / self.unit
-        x[dampings] = -np.log1p(-x[dampings])
+    def own_parameters(self) -> list[Parameter]:
+        variance = KINDS["variance"]._replace(transform=root(self.unit), bounds=_ROOT_BOUNDS)
+        kinds = KINDS | {"variance": variance}
         if self.span:
-            x[-2:] = self.span.arguments(*x[-2:])
-        return x
+            kinds |= {parameter.name: parameter for parameter in self.span.parameters}
+        return [kinds[kind].named(name) for name, kind in zip(self.names, self.kinds, strict=True)]
 
-    def parameters(self, work: np.ndarray) -> np.ndarray:
-        """The model's own, in the units of the data, from the kernel's table."""
-        values = work[TABLE : TABLE + len(self.kinds)].copy()
-        values[: self.n_variances] *= self.unit**2
-        if self.span:
-            values[-2:] = self.span.parameters(*values[-2:])
-        return values
+    def coefficients(self, names: list[str]) -> list[Parameter]:
+        return [
+            Parameter(name, transform=linear(0.0, 1 / unit), bounds=_COEFFICIENT_BOUNDS)
+            for name, unit in zip(names, self.coefficient_units, strict=True)
+        ]
+
+
+class Descent(NamedTuple):
+    """Where the minimiser ended."""
+
+    x: np.ndarray
+    work: np.ndarray  # The kernel's, up to the model's own parameters.
+    converged: bool
+
+    @property
+    def value(self) -> float:
+        return float(self.work[VALUE])
 
 
 class RobustOptimum(NamedTuple):
@@ -136,10 +136,11 @@ def fit_robustly(
     errors = specification.errors
     regressors = specification.regressors
     drifts = parts.pair("drift")
-    own = gaussian.names[: len(gaussian.names) - len(drifts) - len(regressors)]
-    names = own + errors.shape_names
+    kinds = _kinds(parts, switching=z is not None)
+    names = [*kinds, *errors.shape_names]
     coefficient_names = regressor_names(sample, regressors, names, drifts)
-    held = admissible(specification.fixed, names, coefficient_names)
+    parameters = admissible(specification.fixed, kinds, [*errors.shapes, *coefficient_names])
+    held = parameters.held
     needed = len(held) - len(specification.fixed) + 3
     # The changes of the winsorised series set the units, and the real one then takes its place.
     data = standardise(winsorised, regressors, len(drifts) == 1, needed, held)
@@ -152,13 +153,14 @@ def fit_robustly(
         span = ThresholdRange.of(seen, specification.trim)
         likelihood = _switching_likelihood(parts, data, z, span)
 
-    best = _maximise(likelihood, errors, gaussian, held)
-    values = np.where(np.isnan(held), best.values, held)
+    search = StructuralSearch(likelihood, specification, gaussian, coefficient_names)
+    best = search.optimum(search.run())
+    values = parameters.with_held(best.values)
     doubts = shape_doubts(dict(zip(names, values, strict=False)), best.on_bound)
     if best.collapsed and all(doubt.kind != "exact" for doubt in gaussian.doubts):
         doubts.append(Doubt("bound", _COLLAPSED))
     return Estimate(
-        names + coefficient_names,
+        parameters.names,
         values,
         StructuralFit(parts, regressors, data.unit, errors=errors),
         best.loglik,
@@ -167,6 +169,13 @@ def fit_robustly(
         on_bound=best.on_bound,
         doubts=doubts + gaussian.doubts,
     )
+
+
+def _kinds(parts: Parts, switching: bool) -> dict[str, str]:
+    if switching:
+        return parameter_kinds(parts)
+    layout = make_layout(parts)
+    return dict(zip(layout.names, layout.kinds, strict=True))
 
 
 def _linear_likelihood(parts: Parts, data: Standardised) -> RobustLikelihood:
@@ -203,137 +212,110 @@ def _switching_likelihood(
     )
 
 
-def _maximise(
-    likelihood: RobustLikelihood,
-    errors: ErrorModel,
-    gaussian: Estimate[StructuralFit],
-    held: np.ndarray,
-) -> RobustOptimum:
-    """``held`` has the fixed value of each parameter, or NaN."""
-    n_own = len(likelihood.names)
-    names = likelihood.names + errors.shape_names
-    # The shapes' held arguments. Degrees of freedom that are given are an argument too.
-    shapes = dict(zip(errors.shape_names, held[n_own:], strict=False))
-    if errors.student:
-        shapes[DF] = 1 / shapes.get(DF, errors.df)
-    held_coefficients = held[len(names) :] * likelihood.coefficient_units
-    pinned = np.concatenate([likelihood.arguments(held), list(shapes.values()), held_coefficients])
-    held_beta = shapes.get(BETA, np.nan)
-    box = _box(likelihood, shapes, pinned)
-    problem = _problem(likelihood, errors, pinned, held_beta)
+class StructuralSearch(RobustSearch[np.ndarray, Descent]):
+    """A start is a whole race: ``(runs, the points that each is chosen from, arguments)``."""
 
-    starts = _starts(likelihood, gaussian, list(shapes))
-    points = np.clip(starts.reshape(-1, len(pinned)), box[LOWER], box[UPPER])
-    x, work, converged = minimise(problem, points, box, len(starts), _PATIENCE, TABLE + n_own)
-    if not converged:  # The curvature that it has learnt on the way can be far off at the end.
-        x, work, converged = minimise(problem, x[None].copy(), box, 1, _PATIENCE, TABLE + n_own)
-    if not np.isfinite(work[VALUE]):
-        raise ValueError(
-            "The likelihood is not finite. Check any values in fixed, and their units."
+    tie = SAME_OPTIMUM
+
+    def __init__(
+        self,
+        likelihood: RobustLikelihood,
+        specification: StructuralSpecification,
+        gaussian: Estimate[StructuralFit],
+        coefficient_names: list[str],
+    ) -> None:
+        fixed = specification.fixed
+        self.likelihood = likelihood
+        self.gaussian = gaussian
+        self.own = Parameters.some(likelihood.own_parameters(), fixed)
+        self.shapes = FilterShapes(specification.errors, fixed)
+        self.coefficients = Parameters.some(likelihood.coefficients(coefficient_names), fixed)
+        self.box = np.hstack([self.own.box, self.shapes.parameters.box, self.coefficients.box])
+        self.problem = self._problem()
+
+    def _problem(self) -> Problem:
+        likelihood = self.likelihood
+        variances = self.own.held[: likelihood.n_variances]
+        header = kernel.Header(
+            n_parameters=len(likelihood.kinds),
+            n_variances=likelihood.n_variances,
+            n_dampings=likelihood.kinds.count("damping"),
+            garch=self.shapes.errors.garch,
+            student=self.shapes.errors.student,
+            in_scales=not (variances > 0).any(),
+            plain_beta=self.shapes.plain_beta,
+            floored=bool(np.isnan(variances).all()),
         )
+        integers = np.concatenate([np.array(header, dtype=np.int64), likelihood.problem.integers])
+        return likelihood.problem._replace(address=likelihood.objective.address, integers=integers)
 
-    collapsed = bool((x[: likelihood.n_variances] ** 2).sum() < _COLLAPSED_SUM)
-    on_edge = (x == box[LOWER]) | (x == box[UPPER])
-    on_edge[: likelihood.n_variances] |= collapsed
-    if errors.garch:
-        on_edge[n_own + 1] |= on_edge[n_own]  # Without news, or without room, beta has no effect.
-    on_edge &= np.isnan(pinned)
-    found = _shape_values(dict(zip(shapes, x[n_own:], strict=False)), held_beta)
-    values = [
-        likelihood.parameters(work),
-        np.array([found[name] for name in errors.shape_names]),
-        x[n_own + len(shapes) :] / likelihood.coefficient_units,
-    ]
-    loglik = likelihood.diffuse_loglik - work[VALUE]
-    return RobustOptimum(
-        loglik=loglik - likelihood.n_counted * np.log(likelihood.unit),
-        values=np.concatenate(values),
-        on_bound=[name for name, flag in zip(names, on_edge, strict=False) if flag],
-        converged=bool(converged),
-        collapsed=collapsed,
-    )
+    def first_starts(self) -> list[np.ndarray]:
+        """The first run has a slow GARCH, and the others choose. A last one repeats the first
+        with a fast GARCH."""
+        own = self._own_starts()
+        n_runs, _, n_own = own.shape
+        if self.shapes.errors.garch:
+            own = np.concatenate([own, own[:1]])
+        repeats = (len(own), _EACH, 1)
+        shapes = np.tile(self.shapes.start(fast=True), repeats)
+        shapes[0] = self.shapes.start(fast=False)
+        shapes[1:n_runs, ::2] = self.shapes.start(fast=False)
+        coefficients = self.coefficients.arguments(self.gaussian.values[n_own:])
+        return [np.concatenate([own, shapes, np.tile(coefficients, repeats)], axis=2)]
 
-
-def _box(likelihood: RobustLikelihood, shapes: dict[str, float], pinned: np.ndarray) -> np.ndarray:
-    """The bounds of the arguments. They meet for those that are ``pinned``, and not NaN."""
-    limits = [_ROOT_BOX if kind == "variance" else BOX[kind] for kind in likelihood.kinds]
-    limits += [_SHAPE_BOX[name] for name in shapes]
-    limits += [_COEFFICIENT_BOX] * len(likelihood.coefficient_units)
-    box = np.array(limits).T.copy()
-    held_beta = shapes.get(BETA, np.nan)
-    if not np.isnan(held_beta):  # Alpha, the first shape, has what is left.
-        box[UPPER, len(likelihood.kinds)] = max(_MOST_PERSISTENCE - held_beta, 0.0)
-    held = ~np.isnan(pinned)
-    box[LOWER, held] = pinned[held]
-    box[UPPER, held] = pinned[held]
-    box[SYMMETRIC, held] = 0.0
-    return box
-
-
-def _problem(
-    likelihood: RobustLikelihood, errors: ErrorModel, pinned: np.ndarray, held_beta: float
-) -> Problem:
-    roots = pinned[: likelihood.n_variances]
-    header = kernel.Header(
-        n_parameters=len(likelihood.kinds),
-        n_variances=likelihood.n_variances,
-        n_dampings=likelihood.kinds.count("damping"),
-        garch=errors.garch,
-        student=errors.student,
-        in_scales=not (roots > 0).any(),
-        plain_beta=not np.isnan(held_beta),
-        floored=bool(np.isnan(roots).all()),
-    )
-    integers = np.concatenate([np.array(header, dtype=np.int64), likelihood.problem.integers])
-    return likelihood.problem._replace(address=likelihood.objective.address, integers=integers)
-
-
-def _shape_values(arguments: dict[str, float], held_beta: float) -> dict[str, float]:
-    """Those of the GARCH and the degrees of freedom, from their arguments."""
-    values = dict(arguments)
-    if BETA in values and np.isnan(held_beta):
-        values[BETA] = (values[ALPHA] - 1) * np.expm1(-values[BETA])
-    if DF in values:
-        values[DF] = 1 / values[DF]
-    return values
-
-
-def _starts(
-    likelihood: RobustLikelihood, gaussian: Estimate[StructuralFit], shapes: list[str]
-) -> np.ndarray:
-    """``(runs, the starts that each is chosen from, arguments)``.
-
-    The first run has a slow GARCH, and the others choose. A last one repeats the first with a
-    fast GARCH.
-    """
-    own = _own_starts(likelihood, gaussian)
-    n_runs, _, n_own = own.shape
-    if ALPHA in shapes:
-        own = np.concatenate([own, own[:1]])
-    shape_starts = np.tile([_FAST_START[name] for name in shapes], (len(own), _EACH, 1))
-    slow = [_SLOW_START[name] for name in shapes]
-    shape_starts[0] = slow
-    shape_starts[1:n_runs, ::2] = slow
-    coefficients = gaussian.values[n_own:] * likelihood.coefficient_units
-    return np.concatenate([own, shape_starts, np.tile(coefficients, (len(own), _EACH, 1))], axis=2)
-
-
-def _own_starts(likelihood: RobustLikelihood, gaussian: Estimate[StructuralFit]) -> np.ndarray:
-    """As ``_starts``, for the model's own parameters. The first run's are the Gaussian fit."""
-    n_variances = likelihood.n_variances
-    first = likelihood.arguments(gaussian.values)
-    length = max(float(np.linalg.norm(first[:n_variances])), _LEAST_LENGTH)
-    first[:n_variances] = np.maximum(first[:n_variances], _LEAST_ROOT_SHARE * length)
-    starts = [np.tile(first, (_EACH, 1))]
-    runs = max(_FURTHER_RUNS.get(kind, 0) for kind in likelihood.kinds)
-    if runs:
-        points, _ = start_design(tuple(likelihood.kinds[1:]), runs, _EACH)
-        roots = [length * np.sqrt(shares_of(angles)) for angles in points[:, : n_variances - 1]]
-        starts.append(np.hstack([roots, points[:, n_variances - 1 :]]))
-    if likelihood.span:  # With their mirror images, a series and its negative get the same.
-        opposite = gaussian.state.parts.opposites()
+    def _own_starts(self) -> np.ndarray:
+        """For the model's own parameters. The first run's are the Gaussian fit."""
+        likelihood = self.likelihood
         names = likelihood.names
-        mirrored = starts[-1][:, [names.index(opposite.get(name, name)) for name in names]]
-        mirrored[:, -1] = 1 - mirrored[:, -1]
-        starts.append(mirrored)
-    return np.vstack(starts).reshape(-1, _EACH, len(first))
+        n_variances = likelihood.n_variances
+        first = self.own.arguments(self.gaussian.values[: len(names)])
+        length = max(float(np.linalg.norm(first[:n_variances])), _LEAST_LENGTH)
+        first[:n_variances] = np.maximum(first[:n_variances], _LEAST_ROOT_SHARE * length)
+        starts = [np.tile(first, (_EACH, 1))]
+        runs = max(_FURTHER_RUNS.get(kind, 0) for kind in likelihood.kinds)
+        if runs:
+            points, _ = start_design(tuple(likelihood.kinds[1:]), runs, _EACH)
+            roots = [length * np.sqrt(shares_of(angles)) for angles in points[:, : n_variances - 1]]
+            starts.append(np.hstack([roots, points[:, n_variances - 1 :]]))
+        if likelihood.span:  # With their mirror images, a series and its negative get the same.
+            opposite = self.gaussian.state.parts.opposites()
+            mirrored = starts[-1][:, [names.index(opposite.get(name, name)) for name in names]]
+            mirrored[:, -1] = 1 - mirrored[:, -1]
+            starts.append(mirrored)
+        return np.vstack(starts).reshape(-1, _EACH, len(first))
+
+    def further_starts(self, best: Descent) -> list[np.ndarray]:
+        """The curvature that a run has learnt on its way can be far off at the end."""
+        return [] if best.converged else [best.x[None, None]]
+
+    def descend(self, start: np.ndarray, best: Descent | None) -> Descent:
+        points = np.clip(start.reshape(-1, start.shape[2]), self.box[LOWER], self.box[UPPER])
+        n_kept = TABLE + len(self.own.names)
+        x, work, converged = minimise(self.problem, points, self.box, len(start), _PATIENCE, n_kept)
+        return Descent(x, work, bool(converged))
+
+    def optimum(self, best: Descent) -> RobustOptimum:
+        """In the units of the data."""
+        if not np.isfinite(best.value):
+            raise ValueError(
+                "The likelihood is not finite. Check any values in fixed, and their units."
+            )
+        likelihood = self.likelihood
+        n_own = len(self.own.names)
+        variances = slice(likelihood.n_variances)
+        own, shapes, coefficients = np.split(best.x, [n_own, n_own + len(self.shapes)])
+        collapsed = bool((own[variances] ** 2).sum() < _COLLAPSED_SUM)
+        on_bound = self.own.on_bound(own)
+        on_bound[variances] |= collapsed & self.own.free[variances]
+        values = self.own.values(own)
+        # The kernel has turned the squared scales into variances, and has given them any floor.
+        values[variances] = best.work[TABLE:][variances] * likelihood.unit**2
+        parts = [values, self.shapes.values(shapes), self.coefficients.values(coefficients)]
+        loglik = likelihood.diffuse_loglik - best.value
+        return RobustOptimum(
+            loglik=loglik - likelihood.n_counted * np.log(likelihood.unit),
+            values=np.concatenate(parts),
+            on_bound=np.compress(on_bound, self.own.names).tolist() + self.shapes.on_bound(shapes),
+            converged=best.converged,
+            collapsed=collapsed,
+        )

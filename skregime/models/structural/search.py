@@ -6,12 +6,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from skregime._checks import listing
 from skregime._doubts import Doubt
 from skregime.base import Sample
 from skregime.kernels.shared.optimise import LOWER, UPPER
 from skregime.kernels.structural.three_states import SCALE, TABLE
+from skregime.parameters import NOT_NEGATIVE, PERSISTENCE, POSITIVE, Parameter, Parameters
 
 #: A second search must gain this much log-likelihood to count as another optimum.
 SAME_OPTIMUM = 1e-4
@@ -21,22 +23,34 @@ _ZERO_SHARE = 1e-25
 _MOST_DAMPING = 0.999
 #: A fit whose standardised error variance is below this is exact.
 EXACT = 1e-13
-#: Lower bound, upper bound and symmetry of each kind of argument; see ``optimise.minimise``.
-BOX = {
-    "variance": (0.0, np.pi / 2, 1),
-    # The inverse hyperbolic sine of the root of the free variances' sum, if another is held.
-    "size": (0.0, 30.0, 1),
-    "damping": (0.0, -np.log(1 - _MOST_DAMPING), 0),
-    "frequency": (0.0, np.pi, 1),
-    "regime_frequency": (0.0, np.pi, 0),
-    "seasonal_ar": (-_MOST_DAMPING, _MOST_DAMPING, 0),
-    "seasonal_ma": (-1.0, 1.0, 0),
-    # The logarithm, for a transition variable of unit standard deviation.
-    "smoothness": (np.log(0.5), np.log(100.0), 0),
-    # The share of the way from the lowest allowed threshold to the highest.
-    "threshold": (0.0, 1.0, 0),
+_FREQUENCY = Parameter(
+    "frequency", pd.Interval(0.0, np.pi, "both"), bounds=(0.0, np.pi), hint="It is 2 pi / period."
+)
+#: Each kind of parameter, with the bounds of its argument in a Gaussian fit.
+KINDS = {
+    kind.name: kind
+    for kind in (
+        # Angles share out the variances' sum; see ``shares_of``.
+        Parameter("variance", NOT_NEGATIVE, bounds=(0.0, np.pi / 2), symmetric=True),
+        # The inverse hyperbolic sine of the root of the free variances' sum, if another is held.
+        Parameter("size", bounds=(0.0, 30.0), symmetric=True),
+        Parameter(
+            "damping",
+            pd.Interval(0.0, 1.0, "left"),
+            PERSISTENCE,
+            (0.0, PERSISTENCE.argument(_MOST_DAMPING)),
+        ),
+        _FREQUENCY._replace(symmetric=True),
+        _FREQUENCY.named("regime_frequency"),
+        Parameter(
+            "seasonal_ar", pd.Interval(-1.0, 1.0, "neither"), bounds=(-_MOST_DAMPING, _MOST_DAMPING)
+        ),
+        Parameter("seasonal_ma", pd.Interval(-1.0, 1.0, "both"), bounds=(-1.0, 1.0)),
+        # The transforms of these two depend on the data; see ``switching_fit.ThresholdRange``.
+        Parameter("smoothness", POSITIVE, bounds=(np.log(0.5), np.log(100.0))),
+        Parameter("threshold", bounds=(0.0, 1.0)),
+    )
 }
-
 
 # Where each kind of argument starts, for ``u`` that is uniform from 0 to 1. The powers favour small
 # shares of the variance and long cycles, which are the usual ones.
@@ -89,9 +103,9 @@ def start_design(
         elif kind in _STARTS:
             starts[:, i] = _STARTS[kind](u)
         else:
-            low, high, _ = BOX[kind]
+            low, high = KINDS[kind].bounds
             starts[:, i] = low + (_MARGIN + (1 - 2 * _MARGIN) * u) * (high - low)
-    return starts, np.array([BOX[kind] for kind in kinds], dtype=float).T.copy()
+    return starts, Parameters([KINDS[kind] for kind in kinds], {}).box
 
 
 def shares_of(angles: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from skregime.kernels.structural import switching as kernel
 from skregime.kernels.structural.three_states import SCALE, TABLE, VALUE
 from skregime.models.structural.fixed import Restrictions, admissible, search_restricted
 from skregime.models.structural.search import (
+    KINDS,
     SAME_OPTIMUM,
     Effort,
     Standardised,
@@ -29,6 +30,7 @@ from skregime.models.structural.specification import (
     StructuralSpecification,
     role_slots,
 )
+from skregime.parameters import Parameter, Parameters, linear, logarithm
 
 # The likelihood has an optimum at many thresholds, and the runs cover their range.
 _EFFORT = Effort(runs=16, each=16, patience=8)
@@ -67,13 +69,17 @@ class ThresholdRange(NamedTuple):
             return cls(ordered[0], ordered[-1], spread)
         return cls(low, high, spread)
 
-    def arguments(self, smoothness: float, threshold: float) -> tuple[float, float]:
-        """The minimiser's arguments for these two; see ``search.BOX``."""
-        return np.log(smoothness * self.spread), (threshold - self.low) / (self.high - self.low)
+    @property
+    def parameters(self) -> list[Parameter]:
+        """The smoothness and the threshold.
 
-    def parameters(self, log_smoothness: float, position: float) -> tuple[float, float]:
-        """The reverse of ``arguments``."""
-        return np.exp(log_smoothness) / self.spread, self.low + position * (self.high - self.low)
+        Their arguments are the logarithm for a variable of unit standard deviation, and the share
+        of the way from the lowest threshold to the highest.
+        """
+        return [
+            KINDS["smoothness"]._replace(transform=logarithm(1 / self.spread)),
+            KINDS["threshold"]._replace(transform=linear(self.low, self.high - self.low)),
+        ]
 
 
 def fit_switching(
@@ -106,7 +112,7 @@ def _mirrored(estimate: Estimate[StructuralFit]) -> Estimate[StructuralFit]:
 
 
 def parameter_kinds(parts: Parts) -> dict[str, str]:
-    """The parameters before the regression coefficients, in order, and their kinds in ``BOX``."""
+    """The parameters before the regression coefficients, in order, and their kinds in ``KINDS``."""
     kinds = {}
     if parts.level_noise:
         kinds["level_variance"] = "variance"
@@ -157,7 +163,8 @@ def _fit_oriented(
     drifts = parts.pair("drift")
     drift_switches = "drift" in parts.switching
     coefficient_names = regressor_names(sample, specification.regressors, names, drifts)
-    held = admissible(fixed, names, coefficient_names)
+    parameters = admissible(fixed, by_name, coefficient_names)
+    held = parameters.held
     needed = len(held) - len(fixed) + 2
     data = standardise(sample, specification.regressors, parts.drift, needed, held)
     seen = z[data.observed]
@@ -173,7 +180,7 @@ def _fit_oriented(
     bound = on_bound(names, shares_of(x[: n_variances - 1]), x, box)
     if fixed:
         values = data.to_kernel(held[: len(names)], n_variances)
-        values[-2:] = span.arguments(*values[-2:])
+        values[-2:] = Parameters(span.parameters, {}).arguments(values[-2:])
         to_kernel = np.diag(units / data.unit)
         if drift_switches:
             to_kernel[:2, :2] = to_kernel[:2, :2] @ _TO_KERNEL_DRIFTS
@@ -202,8 +209,8 @@ def _fit_oriented(
         difference, low = coefficients[:2]
         coefficients[:2] = low, low + difference
     return Estimate(
-        names + coefficient_names,
-        np.where(np.isnan(held), np.concatenate([own, coefficients]), held),
+        parameters.names,
+        parameters.with_held(np.concatenate([own, coefficients])),
         StructuralFit(parts, specification.regressors, data.unit),
         data.loglik(work[VALUE], 1),
         data.count,

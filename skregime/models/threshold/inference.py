@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from skregime._checks import listing
 from skregime.inference import smoothness
 from skregime.regression.fit import RegimeFit
 from skregime.regression.method import Method
@@ -36,14 +35,10 @@ def over_smoothness(
     return smoothness.averaged_covariance(own, fit.names, fit.switch, method.max_smoothness, rival)
 
 
-def refuse_held(fit: RegimeFit, test: str, transition: bool = True) -> None:
-    """Refuse a test that fits models of its own, which may have no ``transition`` to estimate."""
+def held_in_mean(fit: RegimeFit, transition: bool = True) -> list[str]:
+    """The held coefficients, and any held parameters of the ``transition``."""
     names = fit.mean_names if transition else fit.names[: len(fit.identified)]
-    if held := [name for name in fit.held if name in names]:
-        raise ValueError(
-            f"{test} fits models with other numbers of regimes, so it cannot hold "
-            f"{listing(held)}. Run it on a model without fixed=."
-        )
+    return [name for name in fit.held if name in names]
 
 
 def transition_facts(fit: RegimeFit, variable: str) -> dict[str, str]:

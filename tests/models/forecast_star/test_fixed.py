@@ -147,8 +147,8 @@ def test_a_share_that_binds_the_rest_is_flagged():
     ("arguments", "message"),
     [
         ({"fixed": {"threshold": 0}}, "fixed names 'threshold'.*'lower_threshold'"),
-        ({"fixed": {"lower_smoothness": -2}}, "Give a positive number"),
-        ({"fixed": {"variance": 0}}, "Give a positive number"),
+        ({"fixed": {"lower_smoothness": -2}}, "Give one that is above 0"),
+        ({"fixed": {"variance": 0}}, "Give one that is above 0"),
         ({"fixed": {"lower_threshold": 1, "upper_threshold": 1}}, "must lie below"),
         ({"fixed": {"break_position": 500}, "variance": "break"}, "between 1 and 59"),
         ({"fixed": {"upper_threshold": 9}, "forecast": "survey"}, "No fit keeps.*change fixed"),

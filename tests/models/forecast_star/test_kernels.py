@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares, minimize
 from scipy.special import expit
 
-from skregime.kernels.forecast_star.objective import MARGIN, Problem
+from skregime.kernels.forecast_star.objective import MARGIN, ForecastProblem
 from skregime.kernels.forecast_star.recursion import MEAN, differentiate, evaluate
 from skregime.kernels.forecast_star.search import descend
 from skregime.models.forecast_star.variance import fit_break, variance_at, variance_slopes
@@ -15,7 +15,7 @@ def random_problem(seed, three, gain, n=70, k=2, share=0.0, least=1):
     rng = np.random.default_rng(seed)
     x, scale, weight = rng.normal(size=(n, k)), rng.uniform(0.7, 1.3, n), rng.uniform(0.5, 2, n)
     weight[5] = 0.0
-    problem = Problem(
+    problem = ForecastProblem(
         x,
         rng.normal(size=n),
         rng.normal(size=n),

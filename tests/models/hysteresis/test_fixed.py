@@ -97,9 +97,9 @@ def test_tests_that_cannot_hold_them_refuse(us):
 @pytest.mark.parametrize(
     ("fixed", "message"),
     [
-        ({"sigma_natural": -0.1}, "zero or more"),
-        ({"sigma_cycle": 0.0}, "above zero"),
-        ({"sigma_output": 0.0}, "above zero"),
+        ({"sigma_natural": -0.1}, "at least 0"),
+        ({"sigma_cycle": 0.0}, "above 0"),
+        ({"sigma_output": 0.0}, "above 0"),
         ({"phi_1": 2.0}, "not stationary"),
         ({"phi_2": 1.0}, "not stationary"),
         ({"phi_1": 0.8, "phi_2": 0.3}, "not stationary"),

@@ -274,7 +274,7 @@ def test_a_search_that_one_start_decides_says_so():
         (Y, {"regressors": ["one"]}, "'one' is constant or collinear"),
         (Y, {"regressors": ["variance"]}, "would be called 'variance'"),
         (Y, {"allowed": [[0, 1], [1, 1]]}, "diagonal is True"),
-        (Y, {"fixed": {"low->high": 1.2}}, "above 1"),
+        (Y, {"fixed": {"low->high": 1.2}}, "at most 1"),
         (Y, {"fixed": {"variance": 0}}, "above 0"),
         (
             Y,

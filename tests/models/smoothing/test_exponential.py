@@ -179,9 +179,12 @@ def test_what_it_cannot_model_is_named():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"fixed": {"damping": 1.5}}, "'damping' the value 1.5. Give one from 0 to 1"),
+        (
+            {"fixed": {"damping": 1.5}},
+            "'damping' the value 1.5. Give one that is at least 0 and at most 1",
+        ),
         ({"fixed": {"drift": 0.0}}, "fixed names 'drift'.*'damping'"),
-        ({"fixed": {"degrees_of_freedom": 2}}, "Give one above 2"),
+        ({"fixed": {"degrees_of_freedom": 2}}, "Give one that is above 2"),
         ({"half_life": 1}, "from 5 up"),
         ({"half_life": np.nan}, "from 5 up"),
     ],

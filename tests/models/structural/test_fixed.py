@@ -174,15 +174,15 @@ def test_a_threshold_that_is_never_crossed_warns():
 @pytest.mark.parametrize(
     ("name", "fixed", "message"),
     [
-        ("LLM", {"level_variance": -1.0}, "'level_variance' the value -1.*zero or more"),
+        ("LLM", {"level_variance": -1.0}, "'level_variance' the value -1.*at least 0"),
         ("LLM", {"level_variance": 0, "irregular_variance": 0}, "every variance at zero"),
         ("LLM", {"level_variance": 1e-200, "irregular_variance": 0}, "Check the variances"),
         ("LLM", {"damping": 0.5}, "parameters of this model"),
         ("ARTM", {"damping": 1.0}, "below 1"),
         ("TpCM", {"frequency": 12.0}, "2 pi / period"),
-        ("CTM2s", {"seasonal_ar": -1.0}, "strictly between"),
+        ("CTM2s", {"seasonal_ar": -1.0}, "above -1 and below 1"),
         ("CTM2StD", {"damping_low": -0.1}, "'damping_low' the value -0.1"),
-        ("CTM2StD", {"smoothness": 0.0}, "above zero"),
+        ("CTM2StD", {"smoothness": 0.0}, "above 0"),
     ],
 )
 def test_inadmissible_values_are_refused(quarterly, name, fixed, message):

@@ -32,11 +32,12 @@ from skregime.models.threshold.autoregressive.specification import (
     values_of,
 )
 from skregime.models.threshold.inference import (
+    held_in_mean,
     over_smoothness,
-    refuse_held,
     smoothness_is_vague,
     transition_facts,
 )
+from skregime.parameters import refuse_held
 from skregime.plotting.axes import relabel
 from skregime.plotting.transitions import plot_transition
 from skregime.regression.fit import RegimeFit
@@ -350,7 +351,7 @@ class RegimeAutoregression(RegimeForecaster[Autoregression]):
             method = "taylor" if family.method.smooth else "sup-F"
         check_choice("method", method, ("sup-F", "taylor"))
         check_flag("robust", robust)
-        refuse_held(self._regimes, f"The {method} test", transition=method == "sup-F")
+        refuse_held(held_in_mean(self._regimes, transition=method == "sup-F"), f"The {method} test")
         bootstrap = Bootstrap(n_boot, self._seed_from(random_state), n_jobs)
         request = Linearity(family, self._data, method, delay, order, robust, bootstrap)
         return self._cautioned(request.test(self._specification, self._regimes))

@@ -20,7 +20,7 @@ from skregime.models.threshold.autoregressive.specification import (
     Candidate,
     Specification,
 )
-from skregime.parameters import held_values
+from skregime.parameters import Parameters
 from skregime.regimes.variables import SELF_EXCITING, Variable, transition_column
 from skregime.regression.design import column_label, lag_labels
 from skregime.regression.fit import RegimeFit
@@ -116,7 +116,7 @@ def _fixable(method: Method, found: list[Specification]) -> list[Specification]:
                 continue
         kept.append(specification)
     if not kept:
-        held_values(method.fixed, names)  # This raises, and lists the names.
+        Parameters(names, method.fixed)  # This raises, and lists the names.
     return kept
 
 

@@ -15,7 +15,8 @@ from skregime.models.threshold.autoregressive.base import RegimeAutoregression
 from skregime.models.threshold.autoregressive.inference import alternatives
 from skregime.models.threshold.autoregressive.robust import under_two_regimes
 from skregime.models.threshold.autoregressive.stored import AUTOREGRESSION
-from skregime.models.threshold.inference import refuse_held
+from skregime.models.threshold.inference import held_in_mean
+from skregime.parameters import refuse_held
 from skregime.regression.fit import RegimeFit
 from skregime.regression.method import Method
 from skregime.regression.smooth import MAX_SMOOTHNESS
@@ -279,7 +280,7 @@ class SETAR(RegimeAutoregression):
         otherwise. The seed defaults to the estimator's.
         """
         check_flag("robust", robust)
-        refuse_held(self._regimes, "The test for a third regime")
+        refuse_held(held_in_mean(self._regimes), "The test for a third regime")
         (data,) = alternatives(self._specification, self._data, [self.delay_], 3)
         bootstrap = Bootstrap(n_boot, self._seed_from(random_state), n_jobs)
         if self._regimes.noise:

@@ -58,15 +58,16 @@ def fit_rows(
 ) -> RegimeFit:
     """The fit, in which an error is gross only if the fitted regimes and variances leave it so."""
     layout = specification.layout()
+    method = method.with_lags(_lags(specification))
     sizes = _error_sizes(method, specification, sample)
     counted = _counted(specification, sizes, data)
-    fit = method.maximum_likelihood(data, layout, counted, _lags(specification))
+    fit = method.maximum_likelihood(data, layout, counted)
     if not counted.all():
         own = sizes_of(inference.shocks(fit, data))
         sizes[data.periods] = np.minimum(sizes[data.periods], own)
         again = _counted(specification, sizes, data)
         if (again != counted).any():
-            fit = method.maximum_likelihood(data, layout, again, _lags(specification))
+            fit = method.maximum_likelihood(data, layout, again)
     assert fit.composition is not None
     return replace(fit, doubts=[*fit.doubts, *sample.echoes(fit.composition.left_out)])
 
@@ -76,13 +77,15 @@ def linear_fit(
 ) -> Baseline:
     """With one regime and the method's errors, on these rows of the specification."""
     counted = _counted(specification, _error_sizes(method, specification, sample), data)
-    return Baseline(data, specification.layout(), counted, method.request(_lags(specification)))
+    return Baseline(data, specification.layout(), counted, method.with_lags(_lags(specification)))
 
 
 def log_bayes_factor(method: Method, baseline: Baseline, data: Regression, layout: Layout) -> float:
     """For regimes in the transition variable of ``data``, against the linear fit to its rows."""
     problem = prepare(data.select(baseline.likelihood.counted), layout, check=False)
-    return baseline.weigh(data.z, method.room(layout).trials(problem, layout))[2]
+    candidates = problem.candidates(layout, method.trim)
+    trials = method.room(layout.n_regimes).trials(candidates, problem.weights)
+    return baseline.weigh(data.z, trials).log_factor
 
 
 class Score(NamedTuple):
@@ -110,8 +113,8 @@ class Judge:
 
     @cached_property
     def baseline(self) -> Baseline:
-        request = self.method.request(_lags(self.largest))
-        return Baseline(self.data, self.largest.layout(), self.counted, request)
+        method = self.method.with_lags(_lags(self.largest))
+        return Baseline(self.data, self.largest.layout(), self.counted, method)
 
     def finalists(self, penalty: float) -> list[int]:
         """The positions of those that deserve a score, by least squares on a working regression."""
@@ -132,7 +135,8 @@ class Judge:
     def score(self, specification: Specification, data: Regression) -> Score:
         layout = specification.layout()
         if not self.by_evidence:
-            fit = self.method.maximum_likelihood(data, layout, self.counted, _lags(specification))
+            method = self.method.with_lags(_lags(specification))
+            fit = method.maximum_likelihood(data, layout, self.counted)
             return Score(inference.deviance(fit, data), fit.n_free, fit.ssr)
         baseline = self.baseline
         value = baseline.point.value + self.counted.sum() * np.log(baseline.likelihood.unit)

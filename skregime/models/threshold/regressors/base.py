@@ -27,8 +27,8 @@ from skregime.inference.summary import fit_facts, parameter_table
 from skregime.models.threshold.arguments import check_shared
 from skregime.models.threshold.autoregressive.inference import taylor_linearity
 from skregime.models.threshold.inference import (
+    held_in_mean,
     over_smoothness,
-    refuse_held,
     smoothness_is_vague,
     transition_facts,
 )
@@ -38,6 +38,7 @@ from skregime.models.threshold.regressors.estimation import (
     has_suspects,
     robust_if_needed,
 )
+from skregime.parameters import refuse_held
 from skregime.regression.baseline import Baseline
 from skregime.regression.fit import RegimeFit
 from skregime.regression.method import Method
@@ -386,12 +387,12 @@ class RegimeRegressor(RegressorMixin, BaseEstimator):
         if method is None:
             method = "taylor" if estimation.smooth else "sup-F"
         check_choice("method", method, ("sup-F", "taylor"))
-        refuse_held(fit, f"The {method} test", transition=method == "sup-F")
+        refuse_held(held_in_mean(fit, transition=method == "sup-F"), f"The {method} test")
         data = self._fitted_rows
         if fit.composition and fit.noise:
-            request = replace(estimation, strengths=(0.0, 0.0)).request()
+            unshrunk = replace(estimation, strengths=(0.0, 0.0))
             counted = ~np.isin(data.periods, fit.composition.left_out)
-            data = Baseline(data, fit.layout, counted, request).working.regression(data)
+            data = Baseline(data, fit.layout, counted, unshrunk).working.regression(data)
             robust = True
         if method == "sup-F":
             bootstrap = Bootstrap(n_boot, resolve_seed(random_state), n_jobs)

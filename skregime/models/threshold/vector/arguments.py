@@ -24,7 +24,7 @@ from skregime.models.threshold.vector.cointegration import given_vector
 from skregime.models.threshold.vector.specification import (
     CORRECTION,
     Indicator,
-    SystemMethod,
+    VectorMethod,
     VectorSpecification,
 )
 from skregime.regimes.arguments import listed_delays
@@ -70,7 +70,7 @@ def _sources(transition: Any, sample: Sample) -> list[Indicator]:
 class SystemFamily:
     """The systems that an estimator's arguments allow, and how each is estimated."""
 
-    method: SystemMethod
+    method: VectorMethod
     lags: Orders
     n_regimes: int | str
     regressors: Columns

@@ -16,14 +16,14 @@ from skregime.errors.by_regime import Residuals, rescaled
 from skregime.inference.covariance import AUTO_COV_TYPES
 from skregime.models.threshold.vector import estimation, inference
 from skregime.models.threshold.vector.arguments import SystemFamily
+from skregime.models.threshold.vector.conclusion import dominated, largest_roots
 from skregime.models.threshold.vector.linearity import Alternatives
 from skregime.models.threshold.vector.outliers import ordinary_periods
 from skregime.models.threshold.vector.simulator import VectorSimulator
-from skregime.models.threshold.vector.solution import dominated, largest_roots
 from skregime.models.threshold.vector.specification import (
     Indicator,
-    SystemMethod,
     VectorFit,
+    VectorMethod,
     VectorSpecification,
 )
 from skregime.parameters import fixed_values
@@ -55,12 +55,12 @@ class RegimeSystem(SystemForecaster[VectorFit]):
     def _family(self) -> SystemFamily:
         raise NotImplementedError
 
-    def _method(self) -> SystemMethod:
+    def _method(self) -> VectorMethod:
         return self._family().method
 
-    def _shared_method(self, named: bool, **search: Any) -> SystemMethod:
+    def _shared_method(self, named: bool, **search: Any) -> VectorMethod:
         """From the arguments that every system has. ``named`` is whether a transition is."""
-        method = SystemMethod(
+        method = VectorMethod(
             trim=self.trim,
             thresholds=given_thresholds(self.thresholds),
             errors=ErrorModel.of(self, _VARIANCES),

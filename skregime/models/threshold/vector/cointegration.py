@@ -11,12 +11,13 @@ from skregime._checks import as_list, is_number, listing
 from skregime._doubts import Doubt
 from skregime.data.sample import Sample
 from skregime.models.threshold.vector.outliers import ordinary_periods
-from skregime.models.threshold.vector.sharp import ROUGH, criterion_of
-from skregime.models.threshold.vector.specification import SystemMethod, VectorSpecification
-from skregime.models.threshold.vector.system import System, dependent, stacked, standardised
+from skregime.models.threshold.vector.specification import VectorMethod, VectorSpecification
 from skregime.regression.cost import system_cost
+from skregime.regression.multivariate.sharp import ROUGH, criterion_of
+from skregime.regression.multivariate.system import System, dependent, stacked
 from skregime.regression.partition import rough_search
 from skregime.regression.problem import Regression
+from skregime.regression.scaling import Scaling
 from skregime.regression.splits import Candidates, Splits
 
 # The first grid reaches this many standard errors to each side,
@@ -67,7 +68,8 @@ class Johansen:
         self.spec = spec
         self.data = data
         self.levels = sample.y[data.periods - 1]
-        levels, _, scale = standardised(self.levels, True)
+        scaling = Scaling.standardising(self.levels)
+        levels = scaling.apply(self.levels)
         if names := dependent(levels, spec.series):
             raise ValueError(
                 f"The series {listing(names, 12)} are collinear over the periods that are fitted. "
@@ -77,7 +79,7 @@ class Johansen:
         basis, R = np.linalg.qr(levels - system.Q @ (system.Q.T @ levels) / system.n)
         _, correlations, turn = np.linalg.svd(system.U.T @ basis / np.sqrt(system.n))
         self.root = min(float(correlations[0] ** 2), 1 - 1e-12)
-        self.vectors = np.linalg.solve(R, turn.T) * np.sqrt(system.n) / scale[:, None]
+        self.vectors = np.linalg.solve(R, turn.T) * np.sqrt(system.n) / scaling.scale[:, None]
         self.corrections = basis @ turn.T * np.sqrt(system.n)
         #: Of the first vector, along each of the others.
         self.standard_error = np.sqrt((1 - self.root) / (max(self.root, 1e-12) * system.n))
@@ -107,7 +109,7 @@ class Johansen:
         )
         return [Doubt("identification", message)]
 
-    def search(self, method: SystemMethod, rough: bool) -> tuple[np.ndarray, bool]:
+    def search(self, method: VectorMethod, rough: bool) -> tuple[np.ndarray, bool]:
         """The vector of the threshold model, and whether it lies at the end of the range.
 
         The objective jumps whenever two observations change places, so it is searched on grids:
@@ -177,7 +179,7 @@ class Johansen:
 
 
 def johansen_of(
-    spec: VectorSpecification, sample: Sample, data: Regression, method: SystemMethod
+    spec: VectorSpecification, sample: Sample, data: Regression, method: VectorMethod
 ) -> Johansen:
     """On the rows of ``data``, less those that gross outliers touch if the errors are Student's."""
     if method.errors.student:

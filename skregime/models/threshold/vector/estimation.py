@@ -14,20 +14,21 @@ from skregime.models.threshold.arguments import AUTO_DELAYS
 from skregime.models.threshold.vector import outliers
 from skregime.models.threshold.vector.arguments import SystemFamily
 from skregime.models.threshold.vector.cointegration import johansen_of, with_vector
+from skregime.models.threshold.vector.conclusion import conclude, count_parameters
 from skregime.models.threshold.vector.memory import check_fit
-from skregime.models.threshold.vector.sharp import fit_sharp
-from skregime.models.threshold.vector.smooth import fit_smooth
-from skregime.models.threshold.vector.solution import Solution, conclude
 from skregime.models.threshold.vector.specification import (
-    SystemMethod,
     VectorCandidate,
     VectorFit,
+    VectorMethod,
     VectorSpecification,
     parameter_names,
 )
-from skregime.models.threshold.vector.system import System
-from skregime.parameters import held_values
+from skregime.parameters import Parameters
+from skregime.regimes.functions import Switch
 from skregime.regression.design import given_lags
+from skregime.regression.multivariate.fit import fit_system
+from skregime.regression.multivariate.solution import Solution
+from skregime.regression.multivariate.system import System
 from skregime.regression.problem import Regression
 
 # So many of the candidates that a rough search ranks best are searched in full.
@@ -40,16 +41,16 @@ def linear_lags(family: SystemFamily, sample: Sample) -> list[int]:
         return given_lags(family.lags)
     smallest = family.smallest(sample, family.indicators(sample)[0])
     found = [replace(smallest, lags=lags) for lags in family.orders(sample)]
-    plain = SystemMethod(search_cointegration=family.method.search_cointegration)
+    plain = VectorMethod(search_cointegration=family.method.search_cointegration)
     allowed = outliers.ordinary_periods(found[0], sample, family.method)
     return found[choose(found, sample, plain, family.criterion, allowed).best()].lags
 
 
-def _has_fixed(spec: VectorSpecification, method: SystemMethod) -> bool:
+def _has_fixed(spec: VectorSpecification, method: VectorMethod) -> bool:
     return set(method.fixed) <= set(_names(spec, method))
 
 
-def _names(spec: VectorSpecification, method: SystemMethod) -> list[str]:
+def _names(spec: VectorSpecification, method: VectorMethod) -> list[str]:
     return parameter_names(spec, method.blank_switch(spec.n_regimes), method)
 
 
@@ -82,12 +83,12 @@ def candidates(family: SystemFamily, sample: Sample) -> list[VectorSpecification
     if not method.fixed:
         return found
     if not any(_has_fixed(spec, method) for spec in found):
-        held_values(method.fixed, _names(found[-1], method))  # This raises, and lists the names.
+        Parameters(_names(found[-1], method), method.fixed)  # This raises, and lists the names.
     return [spec for spec in found if _has_fixed(spec, method)]
 
 
 def check_length(
-    spec: VectorSpecification, method: SystemMethod, rows: int, sample: Sample
+    spec: VectorSpecification, method: VectorMethod, rows: int, sample: Sample
 ) -> None:
     """Refuse a model that ``rows`` complete rows cannot carry."""
     m = len(spec.labels)
@@ -117,15 +118,14 @@ def _solved(
     spec: VectorSpecification,
     sample: Sample,
     data: Regression,
-    method: SystemMethod,
+    method: VectorMethod,
     rough: bool = False,
     system: System | None = None,
-) -> Solution:
-    """``system`` is that of another specification with the same rows and regressors."""
+) -> tuple[VectorSpecification, Solution]:
+    """The specification with any cointegrating vector that was searched, and its fit."""
     check_length(spec, method, len(data.y), sample)
     if not method.search_cointegration:
-        fit = fit_smooth if method.smooth else fit_sharp
-        return fit(system or System(spec, data), spec, data, method, rough)
+        return spec, fit_system(spec, data, method, rough, system)
     johansen = johansen_of(spec, sample, data, method)
     doubts = johansen.doubts()
     vector = johansen.vector()
@@ -140,14 +140,22 @@ def _solved(
             doubts.append(Doubt("bound", message))
     spec = with_vector(spec, vector)
     data = spec.regression(sample, _marked(data.periods, sample))
-    solution = fit_sharp(System(spec, data), spec, data, method, rough)
-    return replace(solution, doubts=[*solution.doubts, *doubts])
+    solution = fit_system(spec, data, method, rough)
+    switch = _midway(solution.switch, data.z)
+    return spec, replace(solution, switch=switch, doubts=[*solution.doubts, *doubts])
+
+
+def _midway(switch: Switch, z: np.ndarray) -> Switch:
+    """An estimated vector's sign is arbitrary, and so would be the regime of a tie."""
+    ordered = np.sort(z)
+    below = ordered.searchsorted(switch.thresholds + switch.tolerance, "right")
+    return replace(switch, thresholds=(ordered[below - 1] + ordered[below]) / 2, tolerance=0.0)
 
 
 def choose(
     found: list[VectorSpecification],
     sample: Sample,
-    method: SystemMethod,
+    method: VectorMethod,
     criterion: str,
     allowed: np.ndarray,
 ) -> Selection:
@@ -166,9 +174,11 @@ def choose(
         spec = found[number]
         with selection.attempt(number):
             data = spec.regression(sample, shared)
-            solution = _solved(spec, sample, data, method, rough, systems.get(len(spec.lags)))
+            _, solution = _solved(spec, sample, data, method, rough, systems.get(len(spec.lags)))
             systems[len(spec.lags)] = solution.system
-            selection.values[number] = penalty * solution.n_params(method) - 2 * solution.loglik
+            selection.values[number] = (
+                penalty * count_parameters(solution, method) - 2 * solution.loglik
+            )
 
     for number in selection.remaining:
         score(number, rough=True)
@@ -182,7 +192,7 @@ def choose(
 
 
 def fit_specification(
-    spec: VectorSpecification, sample: Sample, method: SystemMethod, careful: bool = True
+    spec: VectorSpecification, sample: Sample, method: VectorMethod, careful: bool = True
 ) -> Estimate[VectorFit]:
     """Unless ``careful`` it looks for no doubts, as a bootstrap's refits need none."""
     data = spec.regression(sample)
@@ -200,7 +210,7 @@ def fit_specification(
                 "can pull the coefficients even with Student's t. errors='auto' leaves them out."
             )
             doubts.append(Doubt("other", message))
-    estimate = conclude(_solved(spec, sample, data, method), method, careful)
+    estimate = conclude(*_solved(spec, sample, data, method), method, careful)
     if len(set(estimate.names)) < len(estimate.names):
         repeated = [name for name, count in Counter(estimate.names).items() if count > 1]
         raise ValueError(f"Two parameters would be called {listing(repeated)}. Rename that column.")

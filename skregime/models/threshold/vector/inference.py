@@ -10,11 +10,12 @@ from skregime.errors.noise import DF
 from skregime.inference.covariance import newey_west_lags, sandwich, score_products
 from skregime.kernels.vector.likelihood import SHAPES
 from skregime.models.threshold.vector.cointegration import johansen_of
-from skregime.models.threshold.vector.likelihood import Likelihood
 from skregime.models.threshold.vector.memory import check_sandwich
-from skregime.models.threshold.vector.solution import normal_equations, singular_regimes
-from skregime.models.threshold.vector.specification import SystemMethod, VectorFit
-from skregime.models.threshold.vector.system import System, standardised
+from skregime.models.threshold.vector.specification import VectorFit, VectorMethod
+from skregime.regression.multivariate.likelihood import SystemLikelihood
+from skregime.regression.multivariate.solution import normal_equations, singular_regimes
+from skregime.regression.multivariate.system import System
+from skregime.regression.scaling import Scaling
 
 #: Some parameters' names, their covariance matrix, and any doubts.
 Covariance = tuple[list[str], np.ndarray, list[Doubt]]
@@ -52,7 +53,7 @@ def _covariance_map(system: System, count: int) -> np.ndarray:
 
 
 def covariance(
-    estimate: Estimate[VectorFit], sample: Sample, method: SystemMethod, cov_type: str
+    estimate: Estimate[VectorFit], sample: Sample, method: VectorMethod, cov_type: str
 ) -> tuple[np.ndarray, list[Doubt]]:
     """Sharp thresholds, and a cointegrating vector that is searched with them, have none."""
     fit = estimate.state
@@ -115,12 +116,13 @@ def _of_separate_regressions(estimate: Estimate[VectorFit]) -> Covariance | None
     blocks = []
     for regime, weights in enumerate(fit.switch.weights(data.z).T):
         X = data.X[weights > 0]
-        X[:, lead:], centre, scale = standardised(X[:, lead:], bool(lead))
+        scaling = Scaling.standardising(X[:, lead:], bool(lead))
+        X[:, lead:] = scaling.apply(X[:, lead:])
         roots, vectors = np.linalg.eigh(X.T @ X)
         if roots[0] < 1e-7 * len(X):
             return None
-        vectors[lead:] /= scale[:, None]
-        vectors[:lead] -= centre @ vectors[lead:]
+        vectors[lead:] /= scaling.scale[:, None]
+        vectors[:lead] -= scaling.centre @ vectors[lead:]
         own = fit.covariances[regime % len(fit.covariances)]
         product = own[:, None, :, None] * (vectors / roots @ vectors.T)[:, None]
         blocks.append(product.reshape(len(own) * len(roots), -1))
@@ -134,7 +136,7 @@ def _of_separate_regressions(estimate: Estimate[VectorFit]) -> Covariance | None
 
 
 def _of_least_squares(
-    estimate: Estimate[VectorFit], system: System, method: SystemMethod, cov_type: str
+    estimate: Estimate[VectorFit], system: System, method: VectorMethod, cov_type: str
 ) -> Covariance:
     """A sandwich for the coefficients and the transition, and one for each covariance matrix."""
     fit = estimate.state
@@ -195,7 +197,7 @@ def _of_least_squares(
 
 
 def _of_likelihood(
-    estimate: Estimate[VectorFit], system: System, method: SystemMethod, cov_type: str
+    estimate: Estimate[VectorFit], system: System, method: VectorMethod, cov_type: str
 ) -> Covariance:
     """From the Hessian, by differences of the exact gradient; under shrinkage, the posterior's."""
     fit = estimate.state
@@ -205,7 +207,7 @@ def _of_likelihood(
     R = len(fit.coefficients)
     limits = np.zeros((SHAPES, 2))
     sharp = None if switch.smooth else switch
-    model = Likelihood(system, data.z, R, method, fit.strengths, limits, sharp)
+    model = SystemLikelihood(system, data.z, R, method, fit.strengths, limits, sharp)
     covariances = system.inverse_root.T @ fit.covariances @ system.inverse_root
     shapes = np.array([0.0, 0.0, np.log(fit.df - 2) if fit.df < np.inf else 0.0])
     if switch.smooth:

@@ -17,17 +17,17 @@ from skregime.inference.lm import taylor_terms
 from skregime.inference.result import TestResult, best_of
 from skregime.kernels.regression.cost import LANES, POOLED
 from skregime.kernels.vector.statistics import least_determinants, robust_scores
-from skregime.models.threshold.vector.candidates import sort_rows
 from skregime.models.threshold.vector.estimation import check_length
 from skregime.models.threshold.vector.specification import (
     Indicator,
-    SystemMethod,
+    VectorMethod,
     VectorSpecification,
 )
-from skregime.models.threshold.vector.system import System, stacked
 from skregime.regression import partition
 from skregime.regression.cost import system_cost
 from skregime.regression.design import orthonormal
+from skregime.regression.multivariate.design import sort_rows
+from skregime.regression.multivariate.system import System, stacked
 from skregime.regression.problem import Regression
 
 #: From residuals ``(n, k, LANES)`` to a row of statistics for each alternative.
@@ -50,7 +50,7 @@ class Alternatives(NamedTuple):
         for one in specs:
             shared = shared & np.isfinite(one.transition(sample))
         regressions = [one.regression(sample, shared) for one in specs]
-        check_length(specs[-1], SystemMethod(), len(regressions[0].y), sample)
+        check_length(specs[-1], VectorMethod(), len(regressions[0].y), sample)
         return cls(System(spec, regressions[0]), regressions, indicators)
 
     @property
@@ -73,7 +73,7 @@ class Alternatives(NamedTuple):
         table = pd.DataFrame(
             columns, pd.MultiIndex.from_tuples(pairs, names=["transition", "delay"])
         )
-        lags = max(self.system.spec.lags, default=0)
+        lags = max(self.system.equations.lags, default=0)
         return {"transition": pairs[best][0], "delay": pairs[best][1], "lags": lags, "table": table}
 
 
@@ -214,7 +214,7 @@ def hansen_seo(found: Alternatives, trim: float, normal: bool, bootstrap: Bootst
         {"statistic": observed}, pd.Index(data.z[order[cuts - 1]], name="threshold")
     )
     details = {"threshold": float(table.index[observed.argmax()]), "table": table}
-    details["cointegration"] = pd.Series(found.indicators[0].weights, system.spec.series)
+    details["cointegration"] = pd.Series(found.indicators[0].weights, system.equations.series)
     null = stated("adjustment to the cointegrating relation is linear", robust=True)
     return bootstrap.test("Hansen-Seo sup-LM", observed.max(), draws, null, **details)
 

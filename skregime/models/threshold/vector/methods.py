@@ -10,9 +10,11 @@ from skregime._checks import check_choice
 from skregime._types import Seed
 from skregime.inference import TestResult, profiles
 from skregime.inference.bootstrap import Bootstrap
-from skregime.models.threshold.vector import linearity, sharp
+from skregime.models.threshold.vector import linearity
 from skregime.models.threshold.vector.base import RegimeSystem
 from skregime.plotting.transitions import plot_profile as draw_profile
+from skregime.regression.multivariate.sharp import likelihood_ratios
+from skregime.regression.multivariate.system import System
 
 
 def transition_name(self: RegimeSystem) -> str:
@@ -83,7 +85,8 @@ def _ratios(model: RegimeSystem) -> profiles.Ratios:
         raise ValueError("This model was given its thresholds, so no threshold was estimated.")
     if model._result.variance_ratios is not None and not method.holds_equations:
         method = replace(method, errors=replace(method.errors, variance="regime"))
-    return sharp.likelihood_ratios(fit, method)
+    system = System(fit.specification, fit.regression)
+    return likelihood_ratios(system, method, fit.switch, fit.strengths)
 
 
 def threshold_interval(self: RegimeSystem, coverage: float = 0.95) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import numpy as np
 
 from skregime.data.sample import Sample
 from skregime.errors.outliers import GLARING, GROSS
-from skregime.models.threshold.vector.specification import SystemMethod, VectorSpecification
+from skregime.models.threshold.vector.specification import VectorMethod, VectorSpecification
 from skregime.regression.outliers import (
     after_no_outlier,
     error_sizes,
@@ -22,7 +22,7 @@ def _error_sizes(spec: VectorSpecification, sample: Sample) -> np.ndarray:
     return error_sizes(y, X, y, spec.reach)
 
 
-def ordinary_periods(spec: VectorSpecification, sample: Sample, method: SystemMethod) -> np.ndarray:
+def ordinary_periods(spec: VectorSpecification, sample: Sample, method: VectorMethod) -> np.ndarray:
     """Those that least squares may use: to choose lags, regimes or a vector, and in tests."""
     if not method.errors.student:
         return sample.use

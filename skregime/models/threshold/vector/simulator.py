@@ -59,7 +59,7 @@ class VectorSimulator(Simulator):
         indicator = spec.indicator
         lags = indicator.delay + np.arange(indicator.window * self.own)
         used = np.flatnonzero(indicator.weights)
-        self.model = kernels.Model(
+        self.model = kernels.SystemDynamics(
             np.ascontiguousarray(spec.in_levels(fit.coefficients)[:, :, ::-1]).reshape(
                 spec.n_regimes, k, -1
             ),

@@ -10,7 +10,8 @@ from skregime.data.sample import Sample
 from skregime.regimes.functions import Switch
 from skregime.regimes.variables import lagged
 from skregime.regression.design import lag_design, lag_labels
-from skregime.regression.method import THRESHOLD_NAMES, Method
+from skregime.regression.method import THRESHOLD_NAMES
+from skregime.regression.multivariate.design import SystemMethod, equation_names
 from skregime.regression.problem import Regression
 
 CORRECTION = "error_correction"
@@ -123,31 +124,11 @@ class VectorSpecification:
 
 
 @dataclass(frozen=True, eq=False)
-class SystemMethod(Method):
+class VectorMethod(SystemMethod):
     """How a specification is to be estimated."""
 
-    likelihood: bool = True  # Or else summed squares.
     search_cointegration: bool = False
     drops_echoes: bool = False  # Under Student's errors: the rows with an outlier as a lag.
-
-    @property
-    def most_regimes(self) -> int:
-        return 2 if self.smooth else 3
-
-    @property
-    def separate(self) -> bool:
-        """Whether each regime has its own covariance matrix."""
-        return self.errors.variance == "regime"
-
-    @property
-    def holds_equations(self) -> bool:
-        """Whether ``fixed`` names anything but the transition."""
-        return not set(self.fixed) <= {*THRESHOLD_NAMES, "smoothness"}
-
-    @property
-    def iterated(self) -> bool:
-        """Whether least squares cannot give the other parameters for a given sharp transition."""
-        return self.errors.student or self.holds_equations
 
     @property
     def given_threshold(self) -> str:
@@ -156,11 +137,6 @@ class SystemMethod(Method):
             return "thresholds"
         held = not self.smooth and any(name in self.fixed for name in THRESHOLD_NAMES)
         return "A fixed threshold" if held else ""
-
-    def rows_per_regime(self, m: int, k: int) -> int:
-        """More than its ``m`` coefficients, unless it borrows them, and enough for a covariance."""
-        coefficients = m if self.strengths[1] == 0 else 0
-        return coefficients + (2 * k if self.separate else 1)
 
 
 @dataclass(frozen=True)
@@ -201,43 +177,16 @@ class VectorFit:
         return Regression(X, y, z, self.specification.indicator.name, None, periods, self.magnitude)
 
 
-def coefficient_names(spec: VectorSpecification, regimes: Sequence[str]) -> list[str]:
-    return [start + label for start in _starts(spec, regimes) for label in spec.labels]
-
-
-def covariance_names(spec: VectorSpecification, regimes: Sequence[str]) -> list[str]:
-    """Of the lower triangle of each of these regimes' matrices."""
-    series = spec.series
-    own = [
-        f"{series[j]},{name}:covariance"
-        if j < i
-        else (f"{name}:" if len(series) > 1 else "") + "variance"
-        for i, name in enumerate(series)
-        for j in range(i + 1)
-    ]
-    return [(f"{regime}:" if len(regimes) > 1 else "") + name for regime in regimes for name in own]
-
-
-def _starts(spec: VectorSpecification, regimes: Sequence[str]) -> list[str]:
-    return [
-        (f"{regime}:" if len(regimes) > 1 else "") + (f"{name}:" if len(spec.series) > 1 else "")
-        for regime in regimes
-        for name in spec.series
-    ]
-
-
-def parameter_names(spec: VectorSpecification, switch: Switch, method: SystemMethod) -> list[str]:
+def parameter_names(spec: VectorSpecification, switch: Switch, method: VectorMethod) -> list[str]:
     """The coefficients, the covariances, the transition, the degrees of freedom and the
     cointegrating vector, as far as each is estimated."""
-    regimes = switch.regime_names
-    names = coefficient_names(spec, regimes)
-    names += covariance_names(spec, regimes if method.separate else regimes[:1])
+    names = equation_names(spec, switch.regime_names, method.separate)
     names += (["smoothness"] if switch.smooth else []) + switch.threshold_names * switch.estimated
     vector = [f"cointegration:{name}" for name in spec.series[1:]]
     return names + method.errors.shape_names + vector * method.search_cointegration
 
 
-def parameter_values(fit: VectorFit, method: SystemMethod) -> np.ndarray:
+def parameter_values(fit: VectorFit, method: VectorMethod) -> np.ndarray:
     switch = fit.switch
     rows, columns = np.nonzero(np.tri(fit.covariances.shape[1]))
     rest = (

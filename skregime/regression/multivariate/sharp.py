@@ -7,21 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from skregime.errors.distributions import log_density, student_weight
+from skregime.errors.robust import RobustSearch
 from skregime.kernels.regression.cost import POOLED, SEPARATE, SQUARES, Cost
 from skregime.kernels.regression.partition import sweep_one
-from skregime.models.threshold.vector import likelihood
-from skregime.models.threshold.vector.candidates import SortedRows, sort_rows, trial_transitions
-from skregime.models.threshold.vector.likelihood import LOOSE, TIGHT, Likelihood, Point
-from skregime.models.threshold.vector.solution import Solution, solve
-from skregime.models.threshold.vector.specification import (
-    SystemMethod,
-    VectorFit,
-    VectorSpecification,
-)
-from skregime.models.threshold.vector.system import System, stacked
 from skregime.regimes.functions import Switch
 from skregime.regression import partition, refinement
 from skregime.regression.cost import deviance, reweighted_cost, system_cost
+from skregime.regression.multivariate import likelihood
+from skregime.regression.multivariate.design import (
+    Equations,
+    SortedRows,
+    SystemMethod,
+    sort_rows,
+)
+from skregime.regression.multivariate.likelihood import (
+    LOOSE,
+    TAILS,
+    TIGHT,
+    SystemLikelihood,
+    SystemPoint,
+)
+from skregime.regression.multivariate.solution import Solution, solve
+from skregime.regression.multivariate.system import System, stacked
 from skregime.regression.partition import Curve
 from skregime.regression.problem import Regression
 
@@ -52,11 +59,11 @@ def _normal_cost(
     return system_cost(Z.take(rows.order, axis=1), system.k, n_regimes, criterion_of(method), prior)
 
 
-class LocalFit(NamedTuple):
+class SharpFit(NamedTuple):
     """The maximum of the likelihood at some thresholds."""
 
-    model: Likelihood
-    point: Point
+    model: SystemLikelihood
+    point: SystemPoint
     switch: Switch
 
     @property
@@ -70,14 +77,14 @@ class _LikelihoodCost:
     def __init__(
         self,
         system: System,
-        spec: VectorSpecification,
+        equations: Equations,
         z: np.ndarray,
         method: SystemMethod,
         strengths: tuple[float, float],
         rows: SortedRows | None,
     ) -> None:
         self.system = system
-        self.spec = spec
+        self.equations = equations
         self.z = z
         self.method = method
         self.strengths = strengths
@@ -85,23 +92,25 @@ class _LikelihoodCost:
         self.limits = likelihood.shape_limits(method)
         self.weights, self.tails = likelihood.linear_weights(system, method)
 
-    def fit(self, switch: Switch, weights: np.ndarray, tails: float) -> LocalFit:
+    def fit(self, switch: Switch, weights: np.ndarray, tails: float) -> SharpFit:
         """From least squares with these ``weights``, and from this last shape."""
-        R = self.spec.n_regimes
-        model = Likelihood(self.system, self.z, R, self.method, self.strengths, self.limits, switch)
+        R = self.equations.n_regimes
+        model = SystemLikelihood(
+            self.system, self.z, R, self.method, self.strengths, self.limits, switch
+        )
         start = model.completed(np.array([[0.0, 0.0, tails]]), weights)[0][0]
-        point = model.descend(model.start(start, model.constraints(self.spec)), LOOSE)
-        return LocalFit(model, point, switch)
+        point = model.descend(model.start(start, model.constraints(self.equations)), LOOSE)
+        return SharpFit(model, point, switch)
 
-    def first_fit(self, switch: Switch) -> LocalFit:
+    def first_fit(self, switch: Switch) -> SharpFit:
         return self.fit(switch, self.weights, self.tails)
 
-    def refitter(self, fit: LocalFit) -> Callable[[Switch], LocalFit]:
+    def refitter(self, fit: SharpFit) -> Callable[[Switch], SharpFit]:
         weights = fit.model.row_weights(fit.point.natural)
         return lambda switch: self.fit(switch, weights, fit.point.natural[-1])
 
     def _by_regime(
-        self, fit: LocalFit, order: np.ndarray
+        self, fit: SharpFit, order: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each row's standardised errors ``(R, k, n)``, log density and weight, in each regime."""
         system = self.system
@@ -112,12 +121,12 @@ class _LikelihoodCost:
         shocks = np.linalg.inv(factors) @ errors.swapaxes(1, 2)
         distances = (shocks * shocks).sum(axis=1)
         log_scales = np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)
-        df = 2 + np.exp(p[-1]) if self.method.errors.student else np.inf
+        df = TAILS.transform.value(p[-1]) if self.method.errors.student else np.inf
         log_densities = log_density(distances, df, system.k) - log_scales
         return shocks, log_densities, student_weight(distances, df, system.k)
 
     def approximate(
-        self, fit: LocalFit, chosen: list[int], which: int, found: np.ndarray
+        self, fit: SharpFit, chosen: list[int], which: int, found: np.ndarray
     ) -> np.ndarray:
         """The value with the other parameters as they are, less the gain of one step of EM.
 
@@ -154,68 +163,75 @@ def _switch_at(rows: SortedRows, chosen: list[int], held: np.ndarray) -> Switch:
     return Switch("sharp", thresholds, True, splits.tolerance)
 
 
-def _midway(rows: SortedRows, chosen: list[int]) -> Switch:
-    """For an estimated cointegrating vector, whose sign, and so that of a tie, is arbitrary."""
-    splits = rows.candidates.splits
-    below = splits.counts[chosen]
-    return Switch("sharp", (splits.z[below - 1] + splits.z[below]) / 2, True, 0.0)
-
-
 def _exact_search(cost: Cost, rows: SortedRows, held: np.ndarray, rough: bool) -> list[int]:
     if rough and np.isnan(held).all():
         return partition.rough_search(cost, rows.candidates, ROUGH)[1]
     return partition.search(cost, rows.candidates, held).chosen
 
 
-def _finished(cost: _LikelihoodCost, fit: LocalFit, rough: bool) -> Solution:
+def _finished(cost: _LikelihoodCost, fit: SharpFit, rough: bool) -> Solution:
     point = fit.point if rough else fit.model.descend(fit.point, TIGHT)
-    return fit.model.solution(point, cost.spec, rough)
+    return fit.model.solution(point, rough)
 
 
-def _fit_given(
+def fit_given(
     system: System,
-    spec: VectorSpecification,
+    equations: Equations,
     z: np.ndarray,
     method: SystemMethod,
     switch: Switch,
     rough: bool,
 ) -> Solution:
-    trials = [switch] if spec.n_regimes > 1 else []
+    trials = [switch] if equations.n_regimes > 1 else []
     strengths = system.strengths(method.strengths, z, trials)
     if not method.iterated:
-        return solve(system, spec, switch, z, method.separate, strengths)
-    cost = _LikelihoodCost(system, spec, z, method, strengths, None)
+        return solve(system, switch, z, method.separate, strengths)
+    cost = _LikelihoodCost(system, equations, z, method, strengths, None)
     return _finished(cost, cost.first_fit(switch), rough)
 
 
-def _search_likelihood(
-    cost: _LikelihoodCost, rows: SortedRows, held: np.ndarray, trials: list[Switch], rough: bool
-) -> LocalFit:
-    """Start from the ``trials``, and where least squares ends with the linear fit's weights."""
-    weighted = _normal_cost(cost.system, cost.method, rows, cost.strengths, cost.weights)
-    starts = [_switch_at(rows, _exact_search(weighted, rows, held, rough), held)]
-    holds = cost.method.holds_equations
-    if np.isnan(held).all() and (holds or not rough):
-        starts += trials
-    fit = min(map(cost.first_fit, starts), key=lambda one: one.value)
-    if rough or not np.isfinite(fit.value):
-        return fit
-    free = np.flatnonzero(np.isnan(held)).tolist()
-    if not holds:
-        return refinement.refine(cost, rows.candidates, fit, free)[0]
-    # The approximation frees what is held, and so is no guide.
-    for which in [*free, *free[:-1]]:
-        fit = refinement.refitted_profile(cost, rows.candidates, fit, which)[1]
-    return fit
+class _ThresholdSearch(RobustSearch[Switch, SharpFit]):
+    """It starts where least squares ends with the linear fit's weights, and at the ``trials``."""
+
+    def __init__(
+        self, cost: _LikelihoodCost, rows: SortedRows, trials: list[Switch], rough: bool
+    ) -> None:
+        self.cost = cost
+        self.rows = rows
+        self.trials = trials
+        self.rough = rough
+        self.held = cost.method.held_thresholds(cost.equations.n_regimes)
+
+    def first_starts(self) -> list[Switch]:
+        cost = self.cost
+        weighted = _normal_cost(cost.system, cost.method, self.rows, cost.strengths, cost.weights)
+        chosen = _exact_search(weighted, self.rows, self.held, self.rough)
+        starts = [_switch_at(self.rows, chosen, self.held)]
+        if np.isnan(self.held).all() and (cost.method.holds_equations or not self.rough):
+            starts += self.trials
+        return starts
+
+    def descend(self, start: Switch, best: SharpFit | None) -> SharpFit:
+        return self.cost.first_fit(start)
+
+    def finish(self, best: SharpFit) -> SharpFit:
+        if self.rough or not np.isfinite(best.value):
+            return best
+        free = np.flatnonzero(np.isnan(self.held)).tolist()
+        candidates = self.rows.candidates
+        if not self.cost.method.holds_equations:
+            return refinement.refine(self.cost, candidates, best, free)[0]
+        # The approximation frees what is held, and so is no guide.
+        for which in [*free, *free[:-1]]:
+            best = refinement.refitted_profile(self.cost, candidates, best, which)[1]
+        return best
 
 
 def fit_sharp(
-    system: System, spec: VectorSpecification, data: Regression, method: SystemMethod, rough: bool
+    system: System, equations: Equations, data: Regression, method: SystemMethod, rough: bool
 ) -> Solution:
     """``data`` holds the transition variable of the rows of ``system``."""
-    R = spec.n_regimes
-    if R == 1:
-        return _fit_given(system, spec, data.z, method, Switch(), rough)
+    R = equations.n_regimes
     rows = sort_rows(data, method.rows_per_regime(system.m, system.k), method.trim, R)
     candidates = rows.candidates
     held = method.held_thresholds(R)
@@ -223,54 +239,50 @@ def fit_sharp(
         estimated = method.thresholds is None
         candidates.check_given(held, held=estimated)
         switch = Switch("sharp", held, estimated, candidates.splits.tolerance)
-        return _fit_given(system, spec, data.z, method, switch, rough)
+        return fit_given(system, equations, data.z, method, switch, rough)
 
     trials = []
     if method.shrunk or method.iterated:
-        trials = trial_transitions(candidates, "sharp")
+        trials = method.room(R).trials(candidates)
     strengths = system.strengths(method.strengths, data.z, trials)
     if method.iterated:
-        cost = _LikelihoodCost(system, spec, data.z, method, strengths, rows)
-        fit = _search_likelihood(cost, rows, held, trials, rough)
+        cost = _LikelihoodCost(system, equations, data.z, method, strengths, rows)
+        fit = _ThresholdSearch(cost, rows, trials, rough).run()
         chosen = candidates.splits.at(fit.switch.thresholds)
         solution = _finished(cost, fit, rough)
     else:
         chosen = _exact_search(_normal_cost(system, method, rows, strengths), rows, held, rough)
         switch = _switch_at(rows, chosen, held)
-        solution = solve(system, spec, switch, data.z, method.separate, strengths)
+        solution = solve(system, switch, data.z, method.separate, strengths)
     on_bound = [
         name
         for which, name in enumerate(solution.switch.threshold_names)
         if np.isnan(held[which]) and candidates.at_edge(chosen, which)
     ]
-    switch = _midway(rows, chosen) if method.search_cointegration else solution.switch
-    return replace(solution, switch=switch, on_bound=[*solution.on_bound, *on_bound])
+    return replace(solution, on_bound=[*solution.on_bound, *on_bound])
 
 
 def likelihood_ratios(
-    fit: VectorFit, method: SystemMethod
+    system: System, method: SystemMethod, switch: Switch, strengths: tuple[float, float]
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """For each estimated threshold its candidates, with the next value appended, and their ratios.
 
     Under normal errors another estimated threshold is at its best for each candidate.
     """
-    system = System(fit.specification, fit.regression)
-    R = fit.specification.n_regimes
+    R = system.equations.n_regimes
     method = replace(method, likelihood=True)
     rows = sort_rows(system.data, method.rows_per_regime(system.m, system.k), method.trim, R)
     held = method.held_thresholds(R)
     free = np.flatnonzero(np.isnan(held)).tolist()
-    if fit.iterated:
-        iterated = _LikelihoodCost(
-            system, fit.specification, system.data.z, method, fit.strengths, rows
-        )
-        best = iterated.first_fit(fit.switch)
+    if method.iterated:
+        iterated = _LikelihoodCost(system, system.equations, system.data.z, method, strengths, rows)
+        best = iterated.first_fit(switch)
         curves = [
             refinement.refitted_profile(iterated, rows.candidates, best, one)[0] for one in free
         ]
         curves = [Curve(found, 2 * values) for found, values in curves]
     else:
-        cost = _normal_cost(system, method, rows, fit.strengths)
+        cost = _normal_cost(system, method, rows, strengths)
         if len(free) == len(held):
             curves = partition.joint_profiles(cost, rows.candidates)
         else:
@@ -279,5 +291,5 @@ def likelihood_ratios(
     ratios = {}
     for which, (found, values) in zip(free, curves, strict=True):
         edges = rows.candidates.splits.values(np.append(found, found[-1] + 1))
-        ratios[fit.switch.threshold_names[which]] = edges, values - values.min()
+        ratios[switch.threshold_names[which]] = edges, values - values.min()
     return ratios

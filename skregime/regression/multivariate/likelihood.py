@@ -6,19 +6,15 @@ import numpy as np
 from scipy.linalg import block_diag, null_space
 
 from skregime._checks import listing
-from skregime.errors.noise import DF, LEAST_DF, MOST_DF, shape_doubts
+from skregime.errors.noise import DEGREES_OF_FREEDOM, DF, LEAST_DF, MOST_DF, shape_doubts
 from skregime.kernels.shared.transitions import SHARP
 from skregime.kernels.vector import likelihood as kernels
 from skregime.kernels.vector.likelihood import FLOOR, SHAPES
-from skregime.models.threshold.vector.solution import Solution, normal_equations, singular_regimes
-from skregime.models.threshold.vector.specification import (
-    SystemMethod,
-    VectorSpecification,
-    parameter_names,
-)
-from skregime.models.threshold.vector.system import System, stacked
-from skregime.parameters import held_values
+from skregime.parameters import Parameter, Parameters, logarithm
 from skregime.regimes.functions import FUNCTIONS, Switch
+from skregime.regression.multivariate.design import Equations, SystemMethod, equation_names
+from skregime.regression.multivariate.solution import Solution, normal_equations, singular_regimes
+from skregime.regression.multivariate.system import System, stacked
 
 #: A descent on the way stops once it promises less than this,
 LOOSE = 1e-3
@@ -30,9 +26,13 @@ _CONVERGED = 1e-6
 _ON_LIMIT = 1e-6
 # Student's linear fit starts from these degrees of freedom.
 _FIRST_DF = 7.0
+#: The last shape. The kernels move the logarithm of the degrees of freedom less two.
+TAILS = DEGREES_OF_FREEDOM._replace(
+    transform=logarithm(origin=2.0), bounds=(np.log(LEAST_DF - 2), np.log(MOST_DF - 2))
+)
 
 
-class Point(NamedTuple):
+class SystemPoint(NamedTuple):
     value: float
     promised: float
     natural: np.ndarray
@@ -40,8 +40,13 @@ class Point(NamedTuple):
     inverse_hessian: np.ndarray
     held: np.ndarray  # Orthonormal directions in which the free parameters may not move.
 
+    @property
+    def theta(self) -> np.ndarray:
+        """The logarithm of a smooth transition's slope, and its location."""
+        return self.natural[-SHAPES:-1]
 
-class Likelihood:
+
+class SystemLikelihood:
     """The kernels' model, and the way between their parameters and a ``Solution``.
 
     The shapes lie within ``limits``. The transition variable is standardised. A
@@ -81,7 +86,7 @@ class Likelihood:
             variable = (z - self.mean) / self.scale
         else:
             variable = (sharp or Switch()).weights(z) @ np.arange(n_regimes, dtype=np.float64)
-        self.model = kernels.Model(
+        self.model = kernels.SystemData(
             Z=stacked(system.Q, system.U),
             z=variable,
             k=k,
@@ -90,11 +95,17 @@ class Likelihood:
             function=FUNCTIONS.index(method.function) if method.smooth else SHARP,
             student=method.errors.student,
             middle=limits.mean(axis=1),
-            half=np.diff(limits, axis=1)[:, 0] / 2,
+            half=np.ptp(limits, 1) / 2,
             penalty=penalty,
             centre=np.ascontiguousarray(centre),
         )
         self.work = kernels.workspace(k, system.n, n_regimes)
+
+    def bound_transition(self, low: np.ndarray, high: np.ndarray) -> None:
+        """Set the limits of a smooth transition's two shapes."""
+        limits = np.vstack([np.column_stack([low, high]), self.limits[-1]])
+        self.limits = limits
+        self.model = self.model._replace(middle=limits.mean(axis=1), half=np.ptp(limits, 1) / 2)
 
     def covariances(self, p: np.ndarray) -> np.ndarray:
         matrices = np.zeros((self.V, self.system.k, self.system.k))
@@ -153,7 +164,7 @@ class Likelihood:
         values = kernels.complete(self.model, points, precisions, self.work)
         return points, np.nan_to_num(values, nan=np.inf)
 
-    def start(self, p: np.ndarray, held: tuple[np.ndarray, np.ndarray] | None) -> Point:
+    def start(self, p: np.ndarray, held: tuple[np.ndarray, np.ndarray] | None) -> SystemPoint:
         """Free parameters, and an inverse Hessian that would be right for sharp regimes.
 
         ``held`` is a matrix and a vector: the product of the first with them must be the second.
@@ -186,31 +197,32 @@ class Likelihood:
             precision = np.linalg.inv(H + np.diag(H.diagonal() == 0))
             H = basis @ np.linalg.solve(basis.T @ precision @ basis, basis.T)
             rows = np.linalg.qr(A.T)[0].T.copy()
-        return Point(np.inf, np.inf, p, x, np.ascontiguousarray(H), rows)
+        return SystemPoint(np.inf, np.inf, p, x, np.ascontiguousarray(H), rows)
 
-    def descend(self, point: Point, tolerance: float) -> Point:
+    def descend(self, point: SystemPoint, tolerance: float) -> SystemPoint:
         x = point.free.copy()
         H = point.inverse_hessian.copy()
         most = (200 if tolerance == LOOSE else 1000) + 2 * len(x)
         value, promised, p = kernels.descend(
             self.model, x, H, point.held, tolerance, most, self.work
         )
-        return Point(value if value == value else np.inf, promised, p, x, H, point.held)
+        return SystemPoint(value if value == value else np.inf, promised, p, x, H, point.held)
 
     def row_weights(self, p: np.ndarray) -> np.ndarray:
         """What each row counts for under Student's errors, beside a normal one."""
         self.evaluate(p)
         return self.work.spare[1].copy()
 
-    def constraints(self, spec: VectorSpecification) -> tuple[np.ndarray, np.ndarray] | None:
+    def constraints(self, equations: Equations) -> tuple[np.ndarray, np.ndarray] | None:
         """What the held coefficients and covariances ask of the free parameters."""
         if not self.method.fixed:
             return None
         system = self.system
-        names = parameter_names(spec, self.method.blank_switch(self.R), self.method)
+        regimes = self.method.blank_switch(self.R).regime_names
+        names = equation_names(equations, regimes, self.method.separate)
         entries = len(self.lower[0])
-        count = self.size + self.V * entries
-        values = held_values(self.method.fixed, names)[:count]
+        count = len(names)
+        values = Parameters.some([Parameter(name) for name in names], self.method.fixed).held
         held = ~np.isnan(values)
         if not held.any():
             return None
@@ -231,7 +243,7 @@ class Likelihood:
         lengths = np.linalg.norm(A[held], axis=1)
         return A[held] / lengths[:, None], b[held] / lengths
 
-    def solution(self, point: Point, spec: VectorSpecification, rough: bool) -> Solution:
+    def solution(self, point: SystemPoint, rough: bool) -> Solution:
         """Where a descent has ended, with shapes that are next to a limit put on it."""
         if not np.isfinite(point.value):
             raise ValueError(
@@ -254,10 +266,9 @@ class Likelihood:
             loglik += 0.5 * float((away * (self.model.penalty @ away)).sum())
             used = float(normal_equations(system, weights, self.strengths)[1].sum())
         df = self.method.errors.df
-        df = self.method.fixed.get(DF, 2 + float(np.exp(p[-1])) if np.isnan(df) else df)
+        df = self.method.fixed.get(DF, float(TAILS.transform.value(p[-1])) if np.isnan(df) else df)
         return Solution(
             system,
-            spec,
             switch,
             weights,
             C,
@@ -277,19 +288,27 @@ def shape_limits(method: SystemMethod) -> np.ndarray:
     """The range of each shape, ``(SHAPES, 2)``, where there is no smooth transition."""
     limits = np.zeros((SHAPES, 2))
     if method.errors.student:
-        df = method.fixed.get(DF, method.errors.df)
-        limits[-1] = np.log(np.subtract([LEAST_DF, MOST_DF] if np.isnan(df) else df, 2))
+        limits[-1] = TAILS.range(method.fixed.get(DF, method.errors.df))
     return limits
 
 
 def linear_weights(system: System, method: SystemMethod) -> tuple[np.ndarray, float]:
     """The rows' weights in the linear fit with Student's errors, and its last shape."""
-    ones = np.ones(system.n)
-    limits = shape_limits(method)
     if not method.errors.student:
-        return ones, limits[-1, 0]
-    linear = Likelihood(system, np.zeros(system.n), 1, method, (0, 0), limits)
-    shapes = np.array([[0, 0, np.clip(np.log(_FIRST_DF - 2), *limits[-1])]])
+        return np.ones(system.n), 0.0
+    limits = shape_limits(method)
+    key = tuple(limits[-1])
+    if key not in system.robust_fits:
+        system.robust_fits[key] = _robust_linear_fit(system, method, limits)
+    return system.robust_fits[key]
+
+
+def _robust_linear_fit(
+    system: System, method: SystemMethod, limits: np.ndarray
+) -> tuple[np.ndarray, float]:
+    ones = np.ones(system.n)
+    linear = SystemLikelihood(system, np.zeros(system.n), 1, method, (0, 0), limits)
+    shapes = np.array([[0, 0, np.clip(TAILS.transform.argument(_FIRST_DF), *limits[-1])]])
     start = linear.start(linear.completed(shapes, ones)[0][0], None)
     point = linear.descend(start, LOOSE)
     return linear.row_weights(point.natural), point.natural[-1]

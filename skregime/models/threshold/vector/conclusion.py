@@ -1,7 +1,6 @@
-"""From a transition to the coefficients and covariances that go with it, and to an estimate."""
+"""From the engine's solution to an estimate in the units of the data, and doubts about it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,101 +9,31 @@ from skregime._doubts import Doubt
 from skregime.base.estimate import Estimate
 from skregime.kernels.regression.moments import COLLINEAR
 from skregime.models.threshold.vector.specification import (
-    SystemMethod,
     VectorFit,
+    VectorMethod,
     VectorSpecification,
     parameter_names,
     parameter_values,
 )
-from skregime.models.threshold.vector.system import System, dependent, standardised
-from skregime.regimes.functions import Switch
+from skregime.regression.multivariate.solution import Solution, singular_regimes
+from skregime.regression.multivariate.system import dependent
+from skregime.regression.scaling import standardised
 
-# A regime's variance in some direction, over the regimes' average, below which it is singular.
-_SINGULAR = 1e-4
 # The ratio of two series' error variances beyond which summed squares ignore the smaller.
 _DOMINANT = 100.0
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A fit in the coordinates of its ``system``."""
-
-    system: System
-    spec: VectorSpecification
-    switch: Switch
-    weights: np.ndarray  # (n, R)
-    C: np.ndarray  # (R m, k)
-    covariances: np.ndarray  # (1, k, k), or one for each regime
-    loglik: float
-    used: float  # The degrees of freedom of each equation's coefficients.
-    strengths: tuple[float, float] = (0.0, 0.0)
-    df: float = np.inf
-    iterated: bool = False
-    converged: bool = True
-    on_bound: Sequence[str] = ()
-    doubts: Sequence[Doubt] = ()
-
-    def n_params(self, method: SystemMethod) -> float:
-        switch = self.switch
-        k = self.system.k
-        count = k * self.used + len(self.covariances) * k * (k + 1) // 2
-        count += switch.smooth + len(switch.thresholds) * switch.estimated
-        return count + len(method.errors.shape_names) + (k - 1) * method.search_cointegration
+def count_parameters(solution: Solution, method: VectorMethod) -> float:
+    """With the free entries of a cointegrating vector that was estimated."""
+    vector = solution.system.k - 1 if method.search_cointegration else 0
+    return solution.n_params(method) + vector
 
 
-def normal_equations(
-    system: System, weights: np.ndarray, strengths: tuple[float, float]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients, and the degrees of freedom that each regime's take.
-
-    Where the data says nothing of a combination of them, it stays as in the linear fit.
-    """
-    design = system.blended(weights)
-    R = weights.shape[1]
-    information = design.T @ design
-    moments = design.T @ system.U
-    total = information
-    if any(strengths):
-        penalty = system.prior.penalty(strengths, R)
-        total = total + penalty
-        moments = moments + penalty @ np.tile(system.prior.mean, (R, 1))
-    roots, vectors = np.linalg.eigh(total)
-    inverse = vectors / np.where(roots > COLLINEAR * system.n, roots, np.inf) @ vectors.T
-    used = (inverse * information).sum(axis=1).reshape(R, -1).sum(axis=1)
-    return inverse @ moments, used if any(strengths) else used.round(3)
-
-
-def solve(
-    system: System,
-    spec: VectorSpecification,
-    switch: Switch,
-    z: np.ndarray,
-    separate: bool,
-    strengths: tuple[float, float],
-) -> Solution:
-    """Least squares. The covariances allow for the degrees of freedom, except in a VECM."""
-    weights = switch.weights(z)
-    k = system.k
-    C, used = normal_equations(system, weights, strengths)
-    errors = system.U - system.blended(weights) @ C
-    shares = weights.T if separate else np.ones((1, system.n))
-    counts = shares.sum(axis=1)
-    roots, vectors = np.linalg.eigh((shares[:, None] * errors.T) @ errors / counts[:, None, None])
-    roots = np.maximum(roots, COLLINEAR)
-    loglik = -0.5 * counts @ (np.log(2 * np.pi * roots).sum(axis=1) + k)
-    if not spec.corrected:
-        roots *= (counts / np.maximum(counts - (used if separate else used.sum()), 1))[:, None]
-    covariances = (vectors * roots[:, None]) @ vectors.swapaxes(1, 2)
-    count = float(used.sum()) if any(strengths) else round(used.sum())
-    return Solution(
-        system, spec, switch, weights, C, covariances, system.loglik(loglik), count, strengths
-    )
-
-
-def conclude(solution: Solution, method: SystemMethod, careful: bool) -> Estimate[VectorFit]:
+def conclude(
+    spec: VectorSpecification, solution: Solution, method: VectorMethod, careful: bool
+) -> Estimate[VectorFit]:
     """The estimate in the units of the data, and if ``careful`` every doubt about it."""
     system = solution.system
-    spec = solution.spec
     data = solution.system.data
     errors = (system.U - system.blended(solution.weights) @ solution.C) @ system.root
     fit = VectorFit(
@@ -127,8 +56,8 @@ def conclude(solution: Solution, method: SystemMethod, careful: bool) -> Estimat
         fit = replace(fit, coefficients=np.where(np.isnan(held), fit.coefficients, held))
     doubts = list(solution.doubts)
     if careful:
-        doubts += [*_unidentified(solution), *_singular(solution), *_explosive(fit)]
-        doubts += _placing(solution)
+        doubts += [*_unidentified(spec, solution), *_singular(spec, solution), *_explosive(fit)]
+        doubts += _threshold_doubts(spec, solution)
     doubts += dominated(fit, method)
     return Estimate(
         names,
@@ -137,22 +66,21 @@ def conclude(solution: Solution, method: SystemMethod, careful: bool) -> Estimat
         solution.loglik,
         system.n,
         solution.converged,
-        solution.n_params(method),
+        count_parameters(solution, method),
         list(solution.on_bound),
         doubts,
     )
 
 
-def _unidentified(solution: Solution) -> list[Doubt]:
+def _unidentified(spec: VectorSpecification, solution: Solution) -> list[Doubt]:
     system = solution.system
-    spec = solution.spec
-    lead = int(solution.spec.intercept)
+    lead = int(spec.intercept)
     if any(solution.strengths) or solution.used >= len(solution.C):
         return []
     doubts = []
     for regime, weights in zip(solution.switch.regime_names, solution.weights.T, strict=True):
         if (weights > 0.5).any():
-            columns = standardised(system.data.X[weights > 0.5, lead:], spec.intercept)[0]
+            columns = standardised(system.data.X[weights > 0.5, lead:], spec.intercept)
             if names := dependent(columns, spec.labels[lead:]):
                 message = (
                     f"In the {regime} regime, {listing(names)} cannot be told from a constant or "
@@ -163,14 +91,7 @@ def _unidentified(solution: Solution) -> list[Doubt]:
     return doubts
 
 
-def singular_regimes(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which of the whitened matrices are singular, and the direction of least variance in each."""
-    whitener = np.linalg.inv(np.linalg.cholesky(covariances.mean(axis=0)))
-    roots, vectors = np.linalg.eigh(whitener @ covariances @ whitener.T)
-    return roots[:, 0] < _SINGULAR, vectors[:, :, 0] @ whitener
-
-
-def _singular(solution: Solution) -> list[Doubt]:
+def _singular(spec: VectorSpecification, solution: Solution) -> list[Doubt]:
     system = solution.system
     covariances = solution.covariances
     doubts = []
@@ -184,7 +105,7 @@ def _singular(solution: Solution) -> list[Doubt]:
     ):
         if flat:
             loadings = np.abs(system.inverse_root @ direction) * system.spread
-            names = np.compress(loadings > 0.2 * loadings.max(), solution.spec.series).tolist()
+            names = np.compress(loadings > 0.2 * loadings.max(), spec.series).tolist()
             what = f"a combination of {listing(names)}" if len(names) > 1 else listing(names)
             message = (
                 f"The covariance matrix of the {regime} regime is singular: "
@@ -231,9 +152,8 @@ def _explosive(fit: VectorFit) -> list[Doubt]:
     return doubts
 
 
-def _placing(solution: Solution) -> list[Doubt]:
+def _threshold_doubts(spec: VectorSpecification, solution: Solution) -> list[Doubt]:
     """Of a threshold that ``trim`` holds back, and of one that the data hardly ever crosses."""
-    spec = solution.spec
     doubts = []
     if set(solution.on_bound) & set(solution.switch.threshold_names):
         message = (
@@ -253,7 +173,7 @@ def _placing(solution: Solution) -> list[Doubt]:
     return doubts
 
 
-def dominated(fit: VectorFit, method: SystemMethod) -> list[Doubt]:
+def dominated(fit: VectorFit, method: VectorMethod) -> list[Doubt]:
     """If summed squares have placed the regimes, and one series' units have decided that sum."""
     if method.likelihood or fit.specification.n_regimes == 1 or not fit.switch.estimated:
         return []

@@ -3,25 +3,14 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
 
 from skregime._checks import listing
 from skregime.kernels.regression.moments import COLLINEAR
-from skregime.models.threshold.vector.specification import VectorSpecification
 from skregime.regimes.functions import Switch
 from skregime.regression import shrinkage
+from skregime.regression.multivariate.design import Equations
 from skregime.regression.problem import Regression
-
-
-def standardised(values: np.ndarray, centred: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Columns with a unit mean square, their centres and their scales. A constant becomes zero."""
-    centre = centred * values.mean(axis=0)
-    values = values - centre
-    scale = np.sqrt((values * values).mean(axis=0))
-    if not np.isfinite(scale).all():
-        raise ValueError("The data are too large to be squared. Divide them by a power of ten.")
-    scale = np.where(scale > 1e-14 * np.abs(centre), scale, np.inf)
-    return values / scale, centre, scale
+from skregime.regression.scaling import Scaling
 
 
 def dependent(columns: np.ndarray, names: list[str]) -> list[str]:
@@ -43,29 +32,35 @@ class System:
     units of the data. So no search depends on the units, the levels or the order of the series.
     """
 
-    def __init__(self, spec: VectorSpecification, data: Regression) -> None:
-        self.spec = spec
+    def __init__(self, equations: Equations, data: Regression) -> None:
+        self.equations = equations
         self.data = data
-        lead = int(spec.intercept)
+        lead = int(equations.intercept)
         n, m = data.X.shape
         k = data.y.shape[1]
         self.n = n
         self.m = m
         self.k = k
+        #: What ``likelihood.linear_weights`` has found, for each range of the tails.
+        self.robust_fits: dict[tuple[float, ...], tuple[np.ndarray, float]] = {}
         X = data.X.copy()
-        Y, level, size = standardised(data.y, spec.intercept)
-        X[:, lead:], centre, scale = standardised(X[:, lead:], spec.intercept)
+        targets = Scaling.standardising(data.y, equations.intercept)
+        regressors = Scaling.standardising(X[:, lead:], equations.intercept)
+        Y = targets.apply(data.y)
+        X[:, lead:] = regressors.apply(X[:, lead:])
+        level = targets.centre
+        size = targets.scale
         Q, R = np.linalg.qr(X)
         if (R.diagonal() ** 2 < COLLINEAR * n).any():
             self._refuse_series(Y)
             raise ValueError(
-                f"The regressors are collinear: {listing(dependent(X, spec.labels[:m]), 12)} "
+                f"The regressors are collinear: {listing(dependent(X, equations.labels[:m]), 12)} "
                 "are constant or add up to one another. Leave one of those columns out."
             )
         self.Q = Q * np.sqrt(n)
         self.to_data = np.linalg.inv(R) * np.sqrt(n)
-        self.to_data[lead:] /= scale[:, None]
-        self.to_data[:lead] -= centre @ self.to_data[lead:]
+        self.to_data[lead:] /= regressors.scale[:, None]
+        self.to_data[:lead] -= regressors.centre @ self.to_data[lead:]
         fitted = self.Q.T @ Y / n
         errors = Y - self.Q @ fitted
         spread = np.sqrt((errors * errors).mean(axis=0))
@@ -77,7 +72,7 @@ class System:
             spread = np.full(1, 1e-9)
         elif roots[0] < COLLINEAR:
             self._refuse_series(Y)
-            names = listing(dependent(scaled, spec.series), 12)
+            names = listing(dependent(scaled, equations.series), 12)
             raise ValueError(
                 f"The regressors and the other series explain {names} exactly, as in an identity "
                 "or a time trend. Leave one such series out, or pass it in X."
@@ -90,9 +85,9 @@ class System:
         self.log_volume = float(np.log(roots).sum() / 2 + np.log(self.spread).sum())
 
     def _refuse_series(self, Y: np.ndarray) -> None:
-        if names := dependent(Y, self.spec.series):
-            subject = "changes of the series" if self.spec.corrected else "series"
-            verb = "is" if len(names) == 1 and not self.spec.corrected else "are"
+        if names := dependent(Y, self.equations.series):
+            subject = "changes of the series" if self.equations.corrected else "series"
+            verb = "is" if len(names) == 1 and not self.equations.corrected else "are"
             what = f"{verb} {'constant' if len(names) == 1 else 'collinear'}"
             raise ValueError(
                 f"The {subject} {listing(names, 12)} {what} "
@@ -128,7 +123,7 @@ class System:
     def strengths(
         self, given: tuple[float, float], z: np.ndarray, trials: list[Switch]
     ) -> tuple[float, float]:
-        """``Prior.strengths``, which needs no prior if there is no shrinkage."""
+        """``SystemPrior.strengths``, which needs no prior if there is no shrinkage."""
         return self.prior.strengths(given, z, trials) if any(given) else (0, 0)
 
     @cached_property
@@ -136,11 +131,11 @@ class System:
         return np.linalg.inv(self.root / self.spread) / self.spread[:, None]
 
     @cached_property
-    def prior(self) -> "Prior":
-        return Prior(self)
+    def prior(self) -> "SystemPrior":
+        return SystemPrior(self)
 
 
-class Prior:
+class SystemPrior:
     """The prior of ``regression.shrinkage``, the same in each equation of ``U`` on ``Q``.
 
     Lag ``j`` of a series has the precision ``j ** 2``, in the standard errors of that series and
@@ -148,22 +143,23 @@ class Prior:
     """
 
     def __init__(self, system: System) -> None:
-        spec = system.spec
+        equations = system.equations
         k = system.k
-        lags = shrinkage.Lags(system.spec.lags, differenced=True)
-        count = len(spec.lags)
-        own = spec.lag_columns
+        lags = shrinkage.Lags(equations.lags, differenced=True, n_series=k)
+        count = len(equations.lags)
+        own = equations.lag_columns
         self.system = system
         slopes = system.linear[own]
         to_lags = system.to_data[own] * np.tile(system.spread, count)[:, None]
-        self.D = to_lags.T @ np.kron(lags.distant(count), np.eye(k)) @ to_lags
-        parts = (lags.persistent(slopes[i::k, i], system.n) for i in range(k))
-        E = sum(np.kron(part, np.diag(unit)) for part, unit in zip(parts, np.eye(k), strict=True))
-        self.E = to_lags.T @ E @ to_lags
+        persistent = np.sum([lags.persistent(slopes[:, i], system.n, i) for i in range(k)], axis=0)
+        self.matrices = shrinkage.PriorMatrices(lags.distant(len(slopes)), persistent).in_basis(
+            to_lags
+        )
+        self.D, self.E = self.matrices
         gaps = -slopes
-        if spec.lags[:1] == [1]:
+        if equations.lags[:1] == [1]:
             last = system.data.X[:, own][:, :k]
-            last = last - spec.intercept * last.mean(axis=0)
+            last = last - equations.intercept * last.mean(axis=0)
             gaps[:k] += np.diag((last * system.data.y).sum(axis=0) / (last * last).sum(axis=0))
         gaps = gaps * np.tile(system.spread, count)[:, None] @ system.inverse_root
         self.mean = np.linalg.lstsq(to_lags, gaps, rcond=None)[0]
@@ -186,9 +182,8 @@ class Prior:
             return lags, regimes if trials else 0.0
         residuals = system.U - system.Q @ self.shrunk(lags)
         every = np.ones(system.m, dtype=bool)
-        evidence = shrinkage.RegimeEvidence(system.Q, residuals.T, self.D, self.E, lags, every)
-        factors = [evidence(trial.weights(z), shrinkage.REGIME_STRENGTHS)[1] for trial in trials]
-        return lags, shrinkage.expected_strength(shrinkage.REGIME_STRENGTHS, logsumexp(factors, 0))
+        evidence = shrinkage.RegimeEvidence(system.Q, residuals.T, self.matrices, lags, every)
+        return lags, evidence.weigh([trial.weights(z) for trial in trials], regimes).strength
 
     def shrunk(self, strength: float) -> np.ndarray:
         """The linear fit with its lags shrunk."""
@@ -196,7 +191,7 @@ class Prior:
         return np.linalg.solve(information, strength * self.D @ self.mean)
 
     def penalty(self, strengths: tuple[float, float], n_regimes: int) -> np.ndarray:
-        return shrinkage.penalty(np.eye(self.system.m) + self.E, self.D, strengths, n_regimes)
+        return self.matrices.precision(np.eye(self.system.m), strengths, n_regimes)
 
     def moments(
         self, strengths: tuple[float, float], n_regimes: int, targets: np.ndarray
