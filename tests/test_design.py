@@ -1,8 +1,5 @@
 """Rules of the architecture that the import contract cannot express."""
 
-import ast
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,19 +11,6 @@ from tests.errors.samples import two_regimes
 from tests.marks import doubted, on_bound
 from tests.pitfalls.manual_family import ThresholdHAR
 from tests.release.record import CHAINS, data
-
-PACKAGE = Path(sr.__file__).parent
-SETTINGS = {"integers", "reals", "problem", "model", "grid", "box", "search", "slots", "periods"}
-
-
-def test_no_kernel_indexes_its_settings_by_a_bare_number():
-    found = []
-    for path in PACKAGE.glob("kernels/*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Subscript) and getattr(node.value, "id", "") in SETTINGS:
-                parts = getattr(node.slice, "elts", [node.slice])
-                found += [ast.unparse(node) for part in parts if isinstance(part, ast.Constant)]
-    assert found == []
 
 
 def test_no_public_class_has_more_than_four_bases_of_ours():

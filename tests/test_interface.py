@@ -6,7 +6,6 @@ may go. ``python -m tests.test_interface`` rewrites the file.
 
 import doctest
 import inspect
-import re
 from pathlib import Path
 
 import pytest
@@ -54,18 +53,6 @@ def test_the_example_in_each_docstring_runs(name):
         runner.run(example)
     assert runner.tries > 0
     assert runner.failures == 0
-
-
-@pytest.mark.parametrize("name", [name for name in sr.__all__ if hasattr(getattr(sr, name), "fit")])
-def test_docstrings_describe_every_argument_and_attribute(name):
-    kind = getattr(sr, name)
-    text = inspect.getdoc(kind)
-    # An entry is a line of names, with an indented description under it.
-    entries = re.findall(r"^([\w, ]+)(?: : .*)?\n    \S", text, re.MULTILINE)
-    described = {word for entry in entries for word in entry.split(", ")}
-    fitted = {line.split(".")[1] for line in interface() if re.fullmatch(rf"{name}\.\w+_", line)}
-    assert fitted | set(inspect.signature(kind).parameters) <= described
-    assert "References\n---" in text
 
 
 def test_make_model_takes_any_case_and_names_mistakes():

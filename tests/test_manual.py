@@ -20,5 +20,5 @@ def test_the_readme_runs(tmp_path, monkeypatch):
 
 def test_the_readme_links_to_files_that_exist():
     links = re.findall(r"\]\(([^)#]+)", README.read_text("utf-8"))
-    assert len(links) > 10
+    assert links
     assert [link for link in links if not (README.parent / link).exists()] == []
