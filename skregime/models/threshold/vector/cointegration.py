@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from skregime._checks import as_list, is_number, listing
 from skregime._doubts import Doubt
 from skregime.data.sample import Sample
+from skregime.kernels.regression.partition import sweep_one
 from skregime.models.threshold.vector.outliers import ordinary_periods
 from skregime.models.threshold.vector.specification import VectorMethod, VectorSpecification
 from skregime.regression.cost import system_cost
@@ -20,16 +21,16 @@ from skregime.regression.problem import Regression
 from skregime.regression.scaling import Scaling
 from skregime.regression.splits import Candidates, Splits
 
-# The first grid reaches this many standard errors to each side,
+# The first grid reaches this many standard errors to each side.
 _REACH = 6.0
-# and has this many points.
-_POINTS = 241
-# With more directions than this to search, each has a third of the points and of the valleys.
-_FEW = 2
-# So many of its best valleys are then searched on finer grids, of so many points, so many times.
-_VALLEYS = 5
-_FINER = 21
+# With more directions than this, each is searched less closely.
+_FEW_DIRECTIONS = 2
+# A valley is searched on finer grids of this many points, each a tenth as wide as the last,
+_FINER_POINTS = 21
+# this many times.
 _ZOOMS = 2
+# The candidates for each of two thresholds on those grids. The first only has to find valleys.
+_FINER_CANDIDATES = 4 * ROUGH
 # The directions are searched in turn at most this often.
 _ROUNDS = 4
 # The standardised error-correction term has the rounding errors of numbers of this size.
@@ -41,7 +42,7 @@ def given_vector(value: Any, series: list[Any]) -> np.ndarray:
     entries = as_list(value)
     if isinstance(value, Mapping | pd.Series):
         known = all(name in series for name in dict(value))
-        entries = [dict(value).get(name, 0.0) for name in series] * known
+        entries = [dict(value).get(name, 0.0) for name in series] if known else []
     elif is_number(value) and len(series) == 2:
         entries = [1.0, -value]
     if len(entries) != len(series) or not all(map(is_number, entries)) or not any(entries):
@@ -110,72 +111,116 @@ class Johansen:
         return [Doubt("identification", message)]
 
     def search(self, method: VectorMethod, rough: bool) -> tuple[np.ndarray, bool]:
-        """The vector of the threshold model, and whether it lies at the end of the range.
-
-        The objective jumps whenever two observations change places, so it is searched on grids:
-        along each direction in turn, and then more finely in the best valleys.
-        """
-        system = self.system
-        R = self.spec.n_regimes
-        Z = stacked(
-            np.column_stack([system.Q, system.Q[:, 0]]),
-            system.U @ system.targets(method.likelihood),
-        )
-        unshrunk = replace(method, strengths=(0.0, 0.0))
-        least_rows = [unshrunk.rows_per_regime(system.m + 1, system.k)] * R
-        criterion = criterion_of(method)
-        centred = (self.levels - self.levels.mean(axis=0)) @ self.vectors
-        failures = list[ValueError]()
-        share = 1 if system.k - 1 <= _FEW else 3
-
-        def value(steps: np.ndarray, most: int) -> float:
-            mix = np.append(1.0, self.standard_error * steps)
-            Z[system.m] = self.corrections @ (mix / np.sqrt(mix @ mix))
-            z = centred @ mix
-            order = z.argsort()
-            cost = system_cost(Z.take(order, axis=1), system.k, R, criterion)
-            try:
-                splits = Splits.of(z[order], self.data.z_name, _MAGNITUDE)
-                return rough_search(cost, Candidates(splits, method.trim, least_rows), most)[0]
-            except ValueError as error:
-                failures.append(error)
-                return np.inf
-
-        def along(
-            steps: np.ndarray, unit: np.ndarray, offsets: np.ndarray, most: int
-        ) -> np.ndarray:
-            return np.array([value(steps + offset * unit, most) for offset in offsets])
-
-        def refined(steps: np.ndarray, unit: np.ndarray, width: float) -> tuple[float, np.ndarray]:
-            for _ in range(_ZOOMS):
-                offsets = np.linspace(-width, width, _FINER)
-                values = along(steps, unit, offsets, 4 * ROUGH)
-                steps = steps + offsets[values.argmin()] * unit
-                width = 2 * width / (_FINER - 1)
-            return values.min(), steps
-
-        steps = np.zeros(system.k - 1)
-        grid = np.linspace(-_REACH, _REACH, 25 if rough else _POINTS // share + (share > 1))
-        lowest = value(steps, 4 * ROUGH)
-        for _ in range(1 if rough or system.k < 3 else _ROUNDS):
-            before = lowest
-            for unit in np.eye(system.k - 1):
-                base = steps * (1 - unit)
-                values = np.pad(along(base, unit, grid, ROUGH), 1, constant_values=np.inf)
-                floors = np.flatnonzero(
-                    (values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:])
-                )
-                for floor in floors[
-                    values[floors + 1].argsort()[: 1 if rough else _VALLEYS // share]
-                ]:
-                    found = values[floor + 1], base + grid[floor] * unit
-                    found = found if rough else refined(found[1], unit, grid[1] - grid[0])
-                    lowest, steps = found if found[0] < lowest else (lowest, steps)
-            if lowest == before:
-                break
-        if not np.isfinite(lowest):
-            raise failures[0]
+        """The vector of the threshold model, and whether it lies at the end of the range."""
+        steps = _VectorSearch(self, method, rough).run()
         return self.vector(steps), bool(np.abs(steps).max(initial=0.0) >= _REACH)
+
+
+class _Trial(NamedTuple):
+    """A cointegrating vector, and the cost at its best thresholds."""
+
+    value: float
+    steps: np.ndarray  # From Johansen's vector, in standard errors along each other direction.
+
+
+class _VectorSearch:
+    """The objective jumps whenever two observations change places, so it is searched on grids.
+
+    They run along each direction in turn, and then more finely in the best valleys.
+    """
+
+    def __init__(self, johansen: Johansen, method: VectorMethod, rough: bool) -> None:
+        system = johansen.system
+        self.johansen = johansen
+        self.rough = rough
+        self.trim = method.trim
+        self.criterion = criterion_of(method)
+        self.n_regimes = johansen.spec.n_regimes
+        self.n_directions = system.k - 1
+        unshrunk = replace(method, strengths=(0.0, 0.0))
+        self.least_rows = [unshrunk.rows_per_regime(system.m + 1, system.k)] * self.n_regimes
+        # Each trial writes its error-correction term over the last regressor.
+        regressors = np.column_stack([system.Q, np.zeros(system.n)])
+        self.Z = stacked(regressors, system.U @ system.targets(method.likelihood))
+        self.centred = (johansen.levels - johansen.levels.mean(axis=0)) @ johansen.vectors
+        self.untied_cuts: np.ndarray | None = None
+        self.failures: list[ValueError] = []
+
+    def run(self) -> np.ndarray:
+        """The best vector's steps."""
+        origin = np.zeros(self.n_directions)
+        best = _Trial(self._values(origin[None], _FINER_CANDIDATES)[0], origin)
+        for _ in range(1 if self.rough or self.n_directions == 1 else _ROUNDS):
+            before = best.value
+            for direction in np.eye(self.n_directions):
+                valleys = self._valleys(best.steps * (1 - direction), direction)
+                best = min([best, *valleys], key=lambda trial: trial.value)
+            if best.value == before:
+                break
+        if not np.isfinite(best.value):
+            raise self.failures[0]
+        return best.steps
+
+    def _effort(self) -> tuple[int, int]:
+        """The points of the first grid, an odd number so that zero is one, and its valleys."""
+        if self.rough:
+            return 25, 1
+        if self.n_directions > _FEW_DIRECTIONS:
+            return 81, 1
+        return 241, 5
+
+    def _valleys(self, base: np.ndarray, direction: np.ndarray) -> list[_Trial]:
+        """The lowest local minima on a line through ``base``."""
+        n_points, n_valleys = self._effort()
+        grid = np.linspace(-_REACH, _REACH, n_points)
+        points = base + grid[:, None] * direction
+        values = self._values(points, ROUGH)
+        padded = np.pad(values, 1, constant_values=np.inf)
+        minima = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
+        lowest = minima[values[minima].argsort()[:n_valleys]]
+        if self.rough:
+            return [_Trial(values[at], points[at]) for at in lowest]
+        return [self._refined(points[at], direction, grid[1] - grid[0]) for at in lowest]
+
+    def _refined(self, steps: np.ndarray, direction: np.ndarray, width: float) -> _Trial:
+        for _ in range(_ZOOMS):
+            points = steps + np.linspace(-width, width, _FINER_POINTS)[:, None] * direction
+            values = self._values(points, _FINER_CANDIDATES)
+            steps = points[values.argmin()]
+            width = 2 * width / (_FINER_POINTS - 1)
+        return _Trial(values.min(), steps)
+
+    def _values(self, points: np.ndarray, most_candidates: int) -> np.ndarray:
+        """The cost for each row of steps; infinite where the regimes have no room."""
+        mixes = np.ones((len(points), self.n_directions + 1))
+        mixes[:, 1:] = self.johansen.standard_error * points
+        values = np.full(len(points), np.inf)
+        for number, mix in enumerate(mixes):
+            try:
+                values[number] = self._value(mix, most_candidates)
+            except ValueError as error:
+                self.failures.append(error)
+        return values
+
+    def _value(self, mix: np.ndarray, most_candidates: int) -> float:
+        """The least cost of the vector ``johansen.vectors @ mix``."""
+        johansen = self.johansen
+        system = johansen.system
+        self.Z[system.m] = johansen.corrections @ (mix / np.sqrt(mix @ mix))
+        z = self.centred @ mix
+        order = z.argsort()
+        cost = system_cost(self.Z.take(order, axis=1), system.k, self.n_regimes, self.criterion)
+        splits = Splits.of(z[order], johansen.data.z_name, _MAGNITUDE)
+        if self.n_regimes > 2 or splits.last < system.n:
+            candidates = Candidates(splits, self.trim, self.least_rows)
+            return rough_search(cost, candidates, most_candidates)[0]
+        # Without ties every vector has the same candidates for a single threshold, and listing
+        # them takes longer than the sweep.
+        if self.untied_cuts is None:
+            self.untied_cuts = splits.counts[
+                Candidates(splits, self.trim, self.least_rows).single()
+            ]
+        return sweep_one(cost, np.array([0, 0, system.n]), 0, self.untied_cuts).min()
 
 
 def johansen_of(
