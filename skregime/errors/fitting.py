@@ -35,7 +35,20 @@ _FLOOR = 1e-6
 _COLLAPSED = 1e-4
 # Alpha and beta, of which a search starts from the best.
 _GARCH_STARTS = ((0.05, 0.92), (0.15, 0.75), (0.3, 0.3))
+# The weights of the first squared errors in the variance before them, as in the package arch.
 _BACKCAST = 0.94 ** np.arange(75)
+# A descent that has not converged after this many steps gives up.
+_MOST_STEPS = 300
+# Armijo's condition: a step must gain this share of what it promised.
+_SUFFICIENT_GAIN = 1e-4
+# If it does not, it is cut to this share,
+_BACKTRACK = 0.3
+# until it is this short.
+_SHORTEST_STEP = 1e-7
+# After a step that gains this much log-likelihood, the curvature is out of date.
+_LONG_MOVE = 3
+# The cap on a GARCH's news makes kinks, at which no step gains. One that promises less is optimal.
+_GAIN_AT_KINK = 0.1
 
 
 def descend(
@@ -58,25 +71,25 @@ def descend(
     fresh = True
     B = curvature(x)
     old = gradient
-    for _ in range(300):
+    for _ in range(_MOST_STEPS):
         step, gain = next_step(B, gradient, x, box, moved, old)
         if gain < tolerance:
             return x, value, True
         length = 1.0
-        while length > 1e-7:
+        while length > _SHORTEST_STEP:
             trial = np.minimum(np.maximum(x + length * step, box[LOWER]), box[UPPER])
             reached, slopes = objective(trial)
-            if reached < value - 1e-4 * length * gain and np.isfinite(slopes).all():
+            if reached < value - _SUFFICIENT_GAIN * length * gain and np.isfinite(slopes).all():
                 break
-            length *= 0.3
+            length *= _BACKTRACK
         else:
-            if fresh:  # The cap on a GARCH's news makes kinks, at which no step gains.
-                return x, value, gain < 0.1
+            if fresh:
+                return x, value, gain < _GAIN_AT_KINK
             trial = x
             reached = value
             slopes = gradient
-        fresh = not 0 < value - reached < 3
-        moved = (trial - x) * (not fresh)
+        fresh = not 0 < value - reached < _LONG_MOVE
+        moved = np.zeros(len(x)) if fresh else trial - x
         old = gradient
         x = trial
         value = reached
@@ -143,21 +156,24 @@ class NoiseLikelihood:
         count = self.n_levels
         free = self.free
         values = np.where(free, x, self.held)
-        slopes = np.diag(free * 1.0)
+        slopes = np.diag(free.astype(float))
         df = model.df
         alpha = 0.0
         beta = 0.0
         if np.isnan(df):
-            df = values[-1] = 1 / x[-1] if free[-1] else values[-1]
+            df = 1 / x[-1] if free[-1] else values[-1]
             slopes[-1, -1] *= -df * df
         if model.garch:
             alpha = values[1]
             room = MOST_PERSISTENCE - values[1]
             beta = room * x[2] if free[2] else values[2]
-            slopes[2, 1:3] = free[2] * np.array([-x[2] * free[1], room])
+            if free[2]:
+                slopes[2, 1] = -x[2] if free[1] else 0.0
+                slopes[2, 2] = room
         else:
             own = np.flatnonzero(free[:count])
-            values[own] = slopes[own, own] = np.exp(x[own]) / (1 - 2 / df)
+            values[own] = np.exp(x[own]) / (1 - 2 / df)
+            slopes[own, own] = values[own]
             if np.isnan(model.df) and free[-1]:
                 slopes[own, -1] = 2 * values[own] / (1 - 2 / df)
         return Noise(model, values[:count], float(alpha), float(beta), df, self.start), slopes
@@ -187,13 +203,16 @@ class NoiseLikelihood:
         df = noise.df
         spread = self.spread_out
         base = noise.base(spread(weights, 0.0))
-        arrays = spread(errors, np.nan), spread(self.counted, False), base
-        value, by_error, by_base, *shapes = misfit(*arrays, noise.alpha, noise.beta, self.start, df)
+        counted = spread(self.counted, False)
+        value, by_error, by_base, by_alpha, by_beta, by_df = misfit(
+            spread(errors, np.nan), counted, base, noise.alpha, noise.beta, self.start, df
+        )
         value -= self.count * log_constant(df)
-        if df < np.inf:
-            shapes[2] -= self.count * log_constant_slope(df)
         by_value = (by_base @ weights).tolist() if self.n_levels > 1 else [by_base.sum()]
-        by_value += shapes[:2] * self.model.garch + shapes[2:] * bool(np.isnan(self.model.df))
+        if self.model.garch:
+            by_value += [by_alpha, by_beta]
+        if np.isnan(self.model.df):
+            by_value.append(by_df - self.count * log_constant_slope(df))
         return Misfit(value, by_error[self.rows], by_base[self.rows], by_value @ chain)
 
     def variances(self, noise: Noise, errors: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -227,12 +246,14 @@ class NoiseLikelihood:
         none = np.empty((len(errors), 0))
 
         def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
-            return self(x, errors, weights)[::3]
+            found = self(x, errors, weights)
+            return found.value, found.by_argument
 
         def curvature(x: np.ndarray) -> np.ndarray:
             return self.information(x, errors, weights, none, 0.0)
 
-        return descend(objective, curvature, x, self.box, 1e-10)[::2]
+        best, _, converged = descend(objective, curvature, x, self.box, 1e-10)
+        return best, converged
 
     def flags(self, x: np.ndarray, h: np.ndarray) -> tuple[list[str], list[Doubt]]:
         """The parameters that are on a bound, and what that means given the rows' variances."""
@@ -246,9 +267,8 @@ class NoiseLikelihood:
         doubts = shape_doubts(dict(zip(self.names, noise.values, strict=True)), bound)
         # A level of zero does no harm if every row also has some of another, or of earlier errors.
         narrow = h.min() < _COLLAPSED * max(np.quantile(h, 0.9), 1.0)
-        if narrow and (
-            collapsed := [name for name in bound if name in self.names[: self.n_levels]]
-        ):
+        collapsed = [name for name in bound if name in self.names[: self.n_levels]]
+        if narrow and collapsed:
             message = (
                 f"The fit has let {listing(collapsed)} collapse: many errors are almost zero, as "
                 "on a constant stretch of the series. Intervals there are too narrow. Use normal "

@@ -94,10 +94,14 @@ class RegimeFit:
         layout = self.layout
         switch = self.switch
         own = self.coefficients[layout.regime_of, ..., layout.column_of].T.ravel()
-        rest = switch.thresholds.tolist() * switch.estimated + (
-            [switch.smoothness] if switch.smooth else []
-        )
-        return np.array(own.tolist() + rest + (self.noise.values.tolist() if self.noise else []))
+        values = own.tolist()
+        if switch.estimated:
+            values += switch.thresholds.tolist()
+        if switch.smooth:
+            values.append(switch.smoothness)
+        if noise := self.noise:
+            values += noise.values.tolist()
+        return np.array(values)
 
     @property
     def strengths(self) -> tuple[float, float]:
@@ -119,9 +123,8 @@ class RegimeFit:
     def n_params(self) -> int:
         """The parameters of the mean that were estimated."""
         held = len(set(self.held) & set(self.mean_names)) if self.held else 0
-        switch = self.switch
         count = len(self.cross) * int(np.count_nonzero(self.identified))
-        return count + len(switch.thresholds) * switch.estimated + switch.smooth - held
+        return count + len(_transition_names(self.switch)) - held
 
     @property
     def ssr(self) -> float:
@@ -164,11 +167,12 @@ def parameter_names(layout: Layout, switch: Switch) -> list[str]:
     """The coefficients, target by target, then the estimated thresholds and the smoothness."""
     exponential = switch.function == "exponential"
     names = layout.names_with(switch.regime_names) if exponential else layout.names
-    return (
-        names
-        + switch.threshold_names * switch.estimated
-        + (["smoothness"] if switch.smooth else [])
-    )
+    return names + _transition_names(switch)
+
+
+def _transition_names(switch: Switch) -> list[str]:
+    thresholds = switch.threshold_names if switch.estimated else []
+    return [*thresholds, "smoothness"] if switch.smooth else thresholds
 
 
 def least_squares(

@@ -19,6 +19,14 @@ from skregime.regression.shrinkage import Lags, PriorMatrices
 LOOSE = 1e-3
 #: and at its end, less than this.
 TIGHT = 1e-11
+# The first linear fit is reweighted at most this often,
+_MOST_REWEIGHTINGS = 30
+# as under Student's t with these degrees of freedom,
+_FIRST_DF = 4
+# while its spread falls to this share or less. A unit need only be of the right size.
+_STILL_FALLING = 0.9
+# Added to the curvature, so that a transition that barely matters takes no step across its range.
+_TRANSITION_RIDGE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,15 +139,15 @@ class Likelihood:
         weights = np.ones(len(y))
         unit = np.inf
         floor = 1e-9 * np.abs(y).max() or 1.0
-        for _ in range(30):
+        for _ in range(_MOST_REWEIGHTINGS):
             weighted = X.T * weights
             self.first = solved(weighted @ X, weighted @ y)
             errors = y - X @ self.first
             before = unit
             unit = max(robust_spread(errors), floor)
-            if not self.assumptions.errors.student or unit > 0.9 * before:
+            if not self.assumptions.errors.student or unit > _STILL_FALLING * before:
                 break
-            weights = 1 / (4 + (errors / unit) ** 2)
+            weights = 1 / (_FIRST_DF + (errors / unit) ** 2)
         self.first = self.first / unit
         return unit
 
@@ -243,10 +251,12 @@ class Likelihood:
         def moves(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """The derivatives of the mean and of the variance by the transition's arguments."""
             at = switch_at(x)
-            levels = noise.noise(x[rest:])[0].levels if several else None
             units = np.append(np.full(rest - K - 1, at.scale), at.smoothness)
             mean = at.slopes(z, np.diff(self.by_regime(x), axis=1)) * units
-            return mean, 0 * mean if levels is None else at.slopes(z, np.diff(levels)) * units
+            if not several:
+                return mean, np.zeros_like(mean)
+            levels = noise.noise(x[rest:])[0].levels
+            return mean, at.slopes(z, np.diff(levels)) * units
 
         def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
             weights = switch_at(x).weights(z) if switch.smooth else given
@@ -269,8 +279,7 @@ class Likelihood:
             errors = self.errors(x, weights)
             matrix = noise.information(x[rest:], errors, weights, mean, base if several else 0.0)
             matrix[:K, :K] += self.penalty
-            # A transition that barely matters must not take a step across its whole range.
-            matrix[range(K, rest), range(K, rest)] += 0.3
+            matrix[range(K, rest), range(K, rest)] += _TRANSITION_RIDGE
             return matrix
 
         with np.errstate(all="ignore"):

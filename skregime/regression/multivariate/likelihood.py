@@ -26,6 +26,10 @@ _CONVERGED = 1e-6
 _ON_LIMIT = 1e-6
 # Student's linear fit starts from these degrees of freedom.
 _FIRST_DF = 7.0
+# A shape starts within this share of its half range, since at a limit its sine has no slope.
+_INSIDE = 0.995
+# The first inverse Hessian gives each shape at most this standard deviation.
+_SHAPE_STEP = 0.3
 #: The last shape. The kernels move the logarithm of the degrees of freedom less two.
 TAILS = DEGREES_OF_FREEDOM._replace(
     transform=logarithm(origin=2.0), bounds=(np.log(LEAST_DF - 2), np.log(MOST_DF - 2))
@@ -110,9 +114,9 @@ class SystemLikelihood:
     def covariances(self, p: np.ndarray) -> np.ndarray:
         matrices = np.zeros((self.V, self.system.k, self.system.k))
         rows, columns = self.lower
-        matrices[:, rows, columns] = matrices[:, columns, rows] = p[self.size : -SHAPES].reshape(
-            self.V, -1
-        )
+        triangles = p[self.size : -SHAPES].reshape(self.V, -1)
+        matrices[:, rows, columns] = triangles
+        matrices[:, columns, rows] = triangles
         return matrices
 
     def triangles(self, matrices: np.ndarray) -> np.ndarray:
@@ -144,8 +148,10 @@ class SystemLikelihood:
 
         At an exponential transition's centre one is enough, and the likelihood has no maximum.
         """
-        if self.V == 1 or not np.isfinite(p).all():
-            return self.V > 1
+        if self.V == 1:
+            return False
+        if not np.isfinite(p).all():
+            return True
         least = self.method.rows_per_regime(self.system.m, self.system.k)
         light = self.switch(p).weights(self.z).sum(axis=0).min() < least
         return bool(light or (self.power == 2 and singular_regimes(self.covariances(p))[0][0]))
@@ -169,35 +175,40 @@ class SystemLikelihood:
 
         ``held`` is a matrix and a vector: the product of the first with them must be the second.
         """
-        system = self.system
         model = self.model
-        k = self.system.k
         covariances = self.covariances(p)
         half = np.where(model.half > 0, model.half, np.inf)
         roots = self.roots(covariances)
         weights = self.switch(p).weights(self.z)
-        angles = np.arcsin(np.clip((p[-SHAPES:] - model.middle) / half, -0.995, 0.995))
+        angles = np.arcsin(np.clip((p[-SHAPES:] - model.middle) / half, -_INSIDE, _INSIDE))
         x = np.concatenate([p[: self.size], self.triangles(roots), angles])
-        design = system.blended(weights)
-        information = design.T @ design + 1e-3 * np.eye(design.shape[1])
-        information += model.penalty if len(model.penalty) else 0.0
-        each = np.broadcast_to(roots + 0.05 * np.eye(k), (self.R, k, k)).repeat(system.m, axis=0)
-        flat = each.reshape(-1, k)
-        by_mean = np.kron(np.linalg.inv(information), np.ones((k, k))) * (flat @ flat.T)
-        counts = weights.sum(axis=0) + 1 if self.V > 1 else system.n
-        sizes = np.trace(covariances, axis1=1, axis2=2) / (3 * k * counts)
-        steps = np.array([0.3, 0.3 / max(np.exp(p[-3]), 1.0), 0.3]) / (half * np.cos(angles))
-        rest = np.append(sizes.repeat(len(self.lower[0])), np.minimum(steps, 0.3) ** 2)
-        H = block_diag(by_mean, np.diag(rest))
+
+        counts = weights.sum(axis=0) + 1 if self.V > 1 else self.system.n
+        of_roots = np.trace(covariances, axis1=1, axis2=2) / (3 * self.system.k * counts)
+        slope = np.exp(p[-SHAPES])
+        steps = _SHAPE_STEP / np.array([1.0, max(slope, 1.0), 1.0])
+        of_angles = np.minimum(steps / (half * np.cos(angles)), _SHAPE_STEP) ** 2
+        variances = np.append(of_roots.repeat(len(self.lower[0])), of_angles)
+        H = block_diag(self._coefficient_covariance(weights, roots), np.diag(variances))
         rows = np.zeros((0, len(x)))
         if held is not None:
             A, b = held
             x += np.linalg.lstsq(A, b - A @ x, rcond=None)[0]
-            basis = null_space(np.vstack([A, np.eye(len(x))[H.diagonal() == 0]]))
-            precision = np.linalg.inv(H + np.diag(H.diagonal() == 0))
-            H = basis @ np.linalg.solve(basis.T @ precision @ basis, basis.T)
+            H = _restricted(H, A)
             rows = np.linalg.qr(A.T)[0].T.copy()
         return SystemPoint(np.inf, np.inf, p, x, np.ascontiguousarray(H), rows)
+
+    def _coefficient_covariance(self, weights: np.ndarray, roots: np.ndarray) -> np.ndarray:
+        """That of least squares, with ridges so that a singular regime can still move."""
+        system = self.system
+        k = system.k
+        design = system.blended(weights)
+        information = design.T @ design + 1e-3 * np.eye(design.shape[1])
+        if len(self.model.penalty):
+            information += self.model.penalty
+        each = np.broadcast_to(roots + 0.05 * np.eye(k), (self.R, k, k)).repeat(system.m, axis=0)
+        flat = each.reshape(-1, k)
+        return np.kron(np.linalg.inv(information), np.ones((k, k))) * (flat @ flat.T)
 
     def descend(self, point: SystemPoint, tolerance: float) -> SystemPoint:
         x = point.free.copy()
@@ -206,7 +217,7 @@ class SystemLikelihood:
         value, promised, p = kernels.descend(
             self.model, x, H, point.held, tolerance, most, self.work
         )
-        return SystemPoint(value if value == value else np.inf, promised, p, x, H, point.held)
+        return SystemPoint(np.inf if np.isnan(value) else value, promised, p, x, H, point.held)
 
     def row_weights(self, p: np.ndarray) -> np.ndarray:
         """What each row counts for under Student's errors, beside a normal one."""
@@ -266,7 +277,9 @@ class SystemLikelihood:
             loglik += 0.5 * float((away * (self.model.penalty @ away)).sum())
             used = float(normal_equations(system, weights, self.strengths)[1].sum())
         df = self.method.errors.df
-        df = self.method.fixed.get(DF, float(TAILS.transform.value(p[-1])) if np.isnan(df) else df)
+        if np.isnan(df):
+            df = float(TAILS.transform.value(p[-1]))
+        df = self.method.fixed.get(DF, df)
         return Solution(
             system,
             switch,
@@ -282,6 +295,14 @@ class SystemLikelihood:
             on_bound=on_bound,
             doubts=shape_doubts({DF: df}, on_bound),
         )
+
+
+def _restricted(H: np.ndarray, A: np.ndarray) -> np.ndarray:
+    """An inverse Hessian whose steps change neither ``A @ x`` nor what ``H`` holds already."""
+    held = H.diagonal() == 0
+    basis = null_space(np.vstack([A, np.eye(len(H))[held]]))
+    precision = np.linalg.inv(H + np.diag(held))
+    return basis @ np.linalg.solve(basis.T @ precision @ basis, basis.T)
 
 
 def shape_limits(method: SystemMethod) -> np.ndarray:

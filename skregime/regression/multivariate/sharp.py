@@ -147,9 +147,8 @@ class _LikelihoodCost:
             precision = moments[: system.m, : system.m]
         cost = reweighted_cost(Z, system.k, criterion_of(self.method), precision)
         splits = np.union1d(found, [chosen[which]])
-        after = deviance(
-            cost, sweep_one(cost, counts.take([0, *chosen, -1]), which, counts[splits])
-        )
+        bounds = counts.take([0, *chosen, -1])
+        after = deviance(cost, sweep_one(cost, bounds, which, counts[splits]))
         terms = log_densities + weights * (shocks * shocks).sum(axis=1) / 2
         before = np.append(0.0, (terms[which] - terms[which + 1]).cumsum())[counts[splits]]
         values = after / 2 - before

@@ -12,6 +12,9 @@ from skregime.regression.multivariate.design import Equations
 from skregime.regression.problem import Regression
 from skregime.regression.scaling import Scaling
 
+# Errors this small beside their standardised series are rounding errors: its fit is exact.
+_EXACT_SPREAD = 1e-11
+
 
 def dependent(columns: np.ndarray, names: list[str]) -> list[str]:
     """Those of some standardised columns that take part in an exact linear relation."""
@@ -64,7 +67,7 @@ class System:
         fitted = self.Q.T @ Y / n
         errors = Y - self.Q @ fitted
         spread = np.sqrt((errors * errors).mean(axis=0))
-        scaled = errors / np.where(spread > 1e-11, spread, np.inf)
+        scaled = errors / np.where(spread > _EXACT_SPREAD, spread, np.inf)
         roots, vectors = np.linalg.eigh(scaled.T @ scaled / n)
         if roots[0] < COLLINEAR and k == 1:  # Its fit is exact, and gets a warning.
             size = np.where(size < np.inf, size, np.abs(level) + 1e-100)
@@ -159,7 +162,8 @@ class SystemPrior:
         gaps = -slopes
         if equations.lags[:1] == [1]:
             last = system.data.X[:, own][:, :k]
-            last = last - equations.intercept * last.mean(axis=0)
+            if equations.intercept:
+                last = last - last.mean(axis=0)
             gaps[:k] += np.diag((last * system.data.y).sum(axis=0) / (last * last).sum(axis=0))
         gaps = gaps * np.tile(system.spread, count)[:, None] @ system.inverse_root
         self.mean = np.linalg.lstsq(to_lags, gaps, rcond=None)[0]
@@ -178,8 +182,10 @@ class SystemPrior:
         system = self.system
         lags, regimes = given
         lags = self._lag_strength if np.isnan(lags) else lags
-        if not trials or not np.isnan(regimes):
-            return lags, regimes if trials else 0.0
+        if not trials:
+            return lags, 0.0
+        if not np.isnan(regimes):
+            return lags, regimes
         residuals = system.U - system.Q @ self.shrunk(lags)
         every = np.ones(system.m, dtype=bool)
         evidence = shrinkage.RegimeEvidence(system.Q, residuals.T, self.matrices, lags, every)

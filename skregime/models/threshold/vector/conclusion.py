@@ -21,6 +21,14 @@ from skregime.regression.scaling import standardised
 
 # The ratio of two series' error variances beyond which summed squares ignore the smaller.
 _DOMINANT = 100.0
+# A singular direction is blamed on the series with this share of its largest loading.
+_NAMED_LOADING = 0.2
+# A root must exceed one by more than the error of the eigenvalues to be explosive.
+_EXPLOSIVE = 1 + 1e-6
+# A larger root always warns, however few rows its regime has.
+_NEAR_UNIT_ROOT = 1.005
+# In a shorter sample, even a state that recurs may be entered only once or twice.
+_ROWS_TO_RECUR = 60
 
 
 def count_parameters(solution: Solution, method: VectorMethod) -> float:
@@ -105,7 +113,7 @@ def _singular(spec: VectorSpecification, solution: Solution) -> list[Doubt]:
     ):
         if flat:
             loadings = np.abs(system.inverse_root @ direction) * system.spread
-            names = np.compress(loadings > 0.2 * loadings.max(), spec.series).tolist()
+            names = np.compress(loadings > _NAMED_LOADING * loadings.max(), spec.series).tolist()
             what = f"a combination of {listing(names)}" if len(names) > 1 else listing(names)
             message = (
                 f"The covariance matrix of the {regime} regime is singular: "
@@ -128,7 +136,8 @@ def largest_roots(fit: VectorFit) -> np.ndarray:
     companion = np.tile(np.eye(k * longest, k=-k), (R, 1, 1))
     companion[:, :k] = A.reshape(R, k, -1)
     roots = np.linalg.eigvals(companion)
-    kept = np.abs(roots - 1).argsort(axis=1)[:, (k - 1) * spec.corrected :]
+    n_unit_roots = k - 1 if spec.corrected else 0
+    kept = np.abs(roots - 1).argsort(axis=1)[:, n_unit_roots:]
     return np.abs(np.take_along_axis(roots, kept, axis=1)).max(axis=1)
 
 
@@ -137,18 +146,17 @@ def _explosive(fit: VectorFit) -> list[Doubt]:
     for regime, root, size in zip(
         fit.switch.regime_names, largest_roots(fit), fit.sizes, strict=True
     ):
-        if root > 1 + 1e-6:
-            what = f"The {regime} regime"
-            unless = " unless the system soon leaves that regime"
-            what, unless = ("The model", "") if regime == "all" else (what, unless)
+        if root > _EXPLOSIVE:
+            linear = regime == "all"
+            what = "The model" if linear else f"The {regime} regime"
+            unless = "" if linear else " unless the system soon leaves that regime"
             message = (
                 f"{what} is explosive: its largest root is {root:.5g}. Distant forecasts and "
                 f"responses are unreliable{unless}."
             )
             # Its rows cannot tell a root this close from a unit root.
-            doubts.append(
-                Doubt("explosive", message, quiet=bool((root - 1) * size < 1 and root < 1.005))
-            )
+            quiet = bool((root - 1) * size < 1 and root < _NEAR_UNIT_ROOT)
+            doubts.append(Doubt("explosive", message, quiet=quiet))
     return doubts
 
 
@@ -163,7 +171,7 @@ def _threshold_doubts(spec: VectorSpecification, solution: Solution) -> list[Dou
         doubts.append(Doubt("bound", message, quiet=True))
     changes = np.count_nonzero(np.diff(solution.weights.argmax(axis=1)))
     own = spec.n_regimes > 1 and spec.indicator.column < 0
-    if own and solution.system.n >= 60 and 0 < changes <= spec.n_regimes + 1:
+    if own and solution.system.n >= _ROWS_TO_RECUR and 0 < changes <= spec.n_regimes + 1:
         message = (
             f"The regime changes in only {changes} of the periods, so {spec.indicator.name} marks "
             "a break in time, and not a state that recurs. If that variable trends, use its "

@@ -20,9 +20,15 @@ from skregime.regression.scaling import Scaling
 #: Some parameters' names, their covariance matrix, and any doubts.
 Covariance = tuple[list[str], np.ndarray, list[Doubt]]
 
+# A parameter has no standard error if more than this share of it lies along flat directions.
+_FLAT_SHARE = 0.01
+# Of the central differences of the gradient, in whitened units.
+_STEP = 1e-5
+
 
 def _outer(scores: np.ndarray, cov_type: str, periods: np.ndarray) -> np.ndarray:
-    return score_products(scores, newey_west_lags(len(scores)) * (cov_type == "hac"), periods)
+    lags = newey_west_lags(len(scores)) if cov_type == "hac" else 0
+    return score_products(scores, lags, periods)
 
 
 def _sandwich(
@@ -58,10 +64,11 @@ def covariance(
     """Sharp thresholds, and a cointegrating vector that is searched with them, have none."""
     fit = estimate.state
     names = estimate.names
-    formula = _of_likelihood if fit.iterated else _of_least_squares
-    own, matrix, doubts = (
-        cov_type == "classical" and _of_separate_regressions(estimate)
-    ) or formula(estimate, System(fit.specification, fit.regression), method, cov_type)
+    found = _of_separate_regressions(estimate) if cov_type == "classical" else None
+    if found is None:
+        formula = _of_likelihood if fit.iterated else _of_least_squares
+        found = formula(estimate, System(fit.specification, fit.regression), method, cov_type)
+    own, matrix, doubts = found
     result = np.full((len(names),) * 2, np.nan)
     numbers = {name: i for i, name in enumerate(names)}
     kept = np.array([name in numbers for name in own])
@@ -91,7 +98,7 @@ def _in_data_units(matrix: np.ndarray, change: np.ndarray, size: int) -> np.ndar
     """A flat direction among the first ``size``, the coefficients, takes all that it moves."""
     missing = np.isnan(matrix.diagonal())
     shares = np.abs(change[:size, :size])
-    missing[:size] = shares[:, missing[:size]].sum(axis=1) > 0.01 * shares.sum(axis=1)
+    missing[:size] = shares[:, missing[:size]].sum(axis=1) > _FLAT_SHARE * shares.sum(axis=1)
     matrix = change @ np.nan_to_num(matrix) @ change.T
     matrix[missing] = np.nan
     matrix[:, missing] = np.nan
@@ -104,6 +111,17 @@ def _of_moments(covariance: np.ndarray, count: float) -> np.ndarray:
     rows = covariance[i]
     columns = covariance[j]
     return (rows[:, i] * columns[:, j] + rows[:, j] * columns[:, i]) / count
+
+
+def _of_covariance(
+    matrix: np.ndarray, share: np.ndarray, errors: np.ndarray, cov_type: str, periods: np.ndarray
+) -> np.ndarray:
+    """Of the lower triangle of the errors' covariance ``matrix``, in which each has a ``share``."""
+    if cov_type == "classical":
+        return _of_moments(matrix, share.sum())
+    i, j = np.tril_indices(len(matrix))
+    scores = share[:, None] * (errors[:, i] * errors[:, j] - matrix[i, j]) / share.sum()
+    return _outer(scores, cov_type, periods)
 
 
 def _of_separate_regressions(estimate: Estimate[VectorFit]) -> Covariance | None:
@@ -181,19 +199,75 @@ def _of_least_squares(
     matrix, doubts = _sandwich(
         names, information + prior, np.array(free), outer + prior, any(fit.strengths)
     )
-    i, j = np.tril_indices(k)
-    blocks = []
-    for share, own in zip(shares, covariances, strict=True):
-        block = _of_moments(own, share.sum())
-        if cov_type != "classical":
-            scores = share[:, None] * (errors[:, i] * errors[:, j] - own[i, j]) / share.sum()
-            block = _outer(scores, cov_type, data.periods)
-        blocks.append(block)
+    blocks = [
+        _of_covariance(own, share, errors, cov_type, data.periods)
+        for share, own in zip(shares, covariances, strict=True)
+    ]
     change = block_diag(
         system.coefficient_map(R), np.eye(len(names) - size), _covariance_map(system, V)
     )
-    names = [*names, *estimate.names[size : size + V * len(i)]]
+    names = [*names, *estimate.names[size : size + sum(map(len, blocks))]]
     return names, _in_data_units(block_diag(matrix, *blocks), change, size), doubts
+
+
+def _shapes(fit: VectorFit, model: SystemLikelihood) -> tuple[np.ndarray, np.ndarray]:
+    """The kernels' shapes, and the slopes in them of the smoothness, threshold and df."""
+    switch = fit.switch
+    log_slope = 0.0
+    location = 0.0
+    by_log_slope = 0.0
+    if switch.smooth:
+        log_slope = np.log(switch.smoothness) / model.power
+        location = (switch.thresholds[0] - model.mean) / model.scale
+        by_log_slope = model.power * switch.smoothness
+    tails = np.log(fit.df - 2) if fit.df < np.inf else 0.0
+    shapes = np.array([log_slope, location, tails])
+    return shapes, np.array([by_log_slope, model.scale, np.exp(tails)])
+
+
+def _hessian(model: SystemLikelihood, p: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Only the block of the ``free`` parameters is meaningful."""
+    steps = np.full(len(p), _STEP)
+    # The location's step must stay within the transition, and a covariance positive definite.
+    slope = np.exp(p[-SHAPES])
+    steps[-2] /= max(slope, 1.0)
+    least_variances = np.linalg.eigvalsh(model.covariances(p))[:, 0]
+    steps[model.size : -SHAPES] *= least_variances.repeat(len(model.lower[0]))
+    hessian = np.zeros((len(p), len(p)))
+    for number in np.flatnonzero(free):
+        step = np.zeros(len(p))
+        step[number] = steps[number]
+        _, above = model.evaluate(p + step)
+        _, below = model.evaluate(p - step)
+        hessian[number] = (above - below) / (2 * steps[number])
+    return (hessian + hessian.T) / 2
+
+
+def _score_covariance(model: SystemLikelihood, p: np.ndarray, cov_type: str) -> np.ndarray:
+    """The middle of the sandwich: the products of the rows' scores, and the prior's precision."""
+    system = model.system
+    model.evaluate(p)
+    work = model.work
+    i, j = model.lower
+    by_mean = system.blended(work.w[: model.R].T)[:, :, None] * work.by_mean.T[:, None]
+    by_covariance = np.where(i == j, 1, 2)[:, None] * work.by_covariance[i, j]
+    if model.V > 1:
+        by_covariance = work.w[:, None] * by_covariance
+    scores = np.concatenate(
+        [by_mean.reshape(system.n, -1).T, by_covariance.reshape(-1, system.n), work.by_shape]
+    )
+    outer = _outer(scores.T, cov_type, system.data.periods)
+    penalty = np.kron(model.model.penalty, np.eye(system.k))
+    outer[: len(penalty), : len(penalty)] += penalty
+    return outer
+
+
+def _free_directions(held: np.ndarray, n_params: int) -> np.ndarray:
+    """A basis of the moves that keep ``held @ coefficients``, and of all the other parameters."""
+    if not len(held):
+        return np.eye(n_params)
+    own = null_space(held / np.linalg.norm(held, axis=1, keepdims=True))
+    return block_diag(own, np.eye(n_params - held.shape[1]))
 
 
 def _of_likelihood(
@@ -209,10 +283,7 @@ def _of_likelihood(
     sharp = None if switch.smooth else switch
     model = SystemLikelihood(system, data.z, R, method, fit.strengths, limits, sharp)
     covariances = system.inverse_root.T @ fit.covariances @ system.inverse_root
-    shapes = np.array([0.0, 0.0, np.log(fit.df - 2) if fit.df < np.inf else 0.0])
-    if switch.smooth:
-        shapes[0] = np.log(switch.smoothness) / model.power
-        shapes[1] = (switch.thresholds[0] - model.mean) / model.scale
+    shapes, units = _shapes(fit, model)
     p = np.concatenate(
         [system.whitened(fit.coefficients).ravel(), model.triangles(covariances), shapes]
     )
@@ -222,46 +293,16 @@ def _of_likelihood(
     free[-SHAPES:-1] &= switch.smooth
     held = system.coefficient_map(R)[~free[:size]]
     free[size:-SHAPES] &= ~singular_regimes(covariances)[0].repeat(len(model.lower[0]))
-    free[:size], hessian = True, np.zeros((len(p), len(p)))
-    steps = np.full(len(p), 1e-5)
-    steps[-2] /= max(np.exp(shapes[0]), 1.0)
-    steps[size:-SHAPES] *= np.linalg.eigvalsh(covariances)[:, 0].repeat(len(model.lower[0]))
-    for number in np.flatnonzero(free):
-        step = steps[number] * (np.arange(len(p)) == number)
-        hessian[number] = (model.evaluate(p + step)[1] - model.evaluate(p - step)[1]) / (
-            2 * steps[number]
-        )
-    hessian, outer = (hessian + hessian.T) / 2, np.zeros_like(hessian)
+    free[:size] = True  # The basis takes care of held coefficients.
+    basis = _free_directions(held, len(p))
+    information = basis.T @ _hessian(model, p, free) @ basis
+    outer = None
     if cov_type != "classical":
-        model.evaluate(p)
-        work = model.work
-        i, j = model.lower
-        by_mean = system.blended(work.w[:R].T)[:, :, None] * work.by_mean.T[:, None]
-        by_covariance = (1 + (i != j))[:, None] * work.by_covariance[i, j]
-        by_covariance = (work.w[:, None] if model.V > 1 else 1.0) * by_covariance
-        parts = by_mean.reshape(system.n, -1).T, by_covariance.reshape(-1, system.n), work.by_shape
-        outer = _outer(np.concatenate(parts).T, cov_type, data.periods)
-        penalty = np.kron(model.model.penalty, np.eye(system.k))
-        outer[: len(penalty), : len(penalty)] += penalty
-    # Held coefficients leave only some directions to the others.
-    own = (
-        null_space(held / np.linalg.norm(held, axis=1, keepdims=True))
-        if len(held)
-        else np.eye(size)
-    )
-    basis = block_diag(own, np.eye(len(p) - size))
+        outer = basis.T @ _score_covariance(model, p, cov_type) @ basis
     loose = [name for name in names[:size] if name not in estimate.held] + names[size:]
-    inner = None if cov_type == "classical" else basis.T @ outer @ basis
-    matrix, doubts = _sandwich(
-        loose, basis.T @ hessian @ basis, free[len(held) :], inner, any(fit.strengths)
-    )
-    units = [
-        model.power * switch.smoothness if switch.smooth else 0.0,
-        model.scale,
-        np.exp(shapes[2]),
-    ]
+    matrix, doubts = _sandwich(loose, information, free[len(held) :], outer, any(fit.strengths))
     change = block_diag(system.coefficient_map(R), _covariance_map(system, model.V), np.diag(units))
-    missing = np.abs(basis) @ np.isnan(matrix.diagonal()) > 0.01
+    missing = np.abs(basis) @ np.isnan(matrix.diagonal()) > _FLAT_SHARE
     matrix = basis @ np.nan_to_num(matrix) @ basis.T
     matrix[missing, missing] = np.nan
     return names, _in_data_units(matrix, change, size), doubts

@@ -34,6 +34,14 @@ from skregime.regression.problem import Regression
 Statistics = Callable[[np.ndarray], np.ndarray]
 
 
+class _Sweep(NamedTuple):
+    """One search for a threshold."""
+
+    basis: np.ndarray  # Of the regressors, orthonormal.
+    order: np.ndarray  # The rows that may be split, by the transition variable.
+    cuts: np.ndarray  # The number of them below each candidate.
+
+
 class Alternatives(NamedTuple):
     """The linear fit, and the transition variables against which it is tested."""
 
@@ -122,8 +130,8 @@ def _cross_products(E: np.ndarray) -> np.ndarray:
     return np.einsum("tib,tjb->ijb", E, E)
 
 
-def _ratios(searches: list[tuple[np.ndarray, np.ndarray, np.ndarray]], E: np.ndarray) -> np.ndarray:
-    """The largest likelihood ratio of each search: a basis, an order of its rows, and cuts."""
+def _ratios(searches: list[_Sweep], E: np.ndarray) -> np.ndarray:
+    """The largest likelihood ratio of each search."""
     E = E / np.sqrt(len(E))
     total = np.ascontiguousarray(_cross_products(E))
     least = np.array([least_determinants(*search, E, total) for search in searches])
@@ -140,7 +148,8 @@ def sup_ratio(found: Alternatives, trim: float, robust: bool, bootstrap: Bootstr
     """One regime against two, by the largest likelihood ratio (Lo and Zivot 2001)."""
     system = found.system
     Q = found.basis
-    statistics = partial(_ratios, [(Q, *_cuts(system, data, trim)) for data in found.regressions])
+    searches = [_Sweep(Q, *_cuts(system, data, trim)) for data in found.regressions]
+    statistics = partial(_ratios, searches)
     observed, draws = _bootstrapped(
         statistics, Q, found.errors(robust), _signs if robust else _normal, bootstrap
     )
@@ -154,12 +163,10 @@ def sup_ratio(found: Alternatives, trim: float, robust: bool, bootstrap: Bootstr
     )
 
 
-def third_regime(
-    found: Alternatives, trim: float, robust: bool, bootstrap: Bootstrap
-) -> TestResult:
-    """Two regimes against three: the best further split, given the likeliest first one."""
-    system = found.system
-    data = found.regressions[0]
+def _further_splits(
+    system: System, data: Regression, trim: float
+) -> tuple[np.ndarray, list[_Sweep]]:
+    """The basis of the likeliest two regimes, and a search within each that has room."""
     order, candidates = sort_rows(data, system.m + 1, trim, 3)
     candidates.pairs()  # This refuses a sample that cannot hold three regimes.
     counts = candidates.splits.counts
@@ -177,10 +184,19 @@ def third_regime(
         bases.append(basis)
         inside = counts[candidates.beside([first, first], side)] - edges[side]
         if len(inside):
-            searches.append((basis, rows, inside))
+            searches.append(_Sweep(basis, rows, inside))
     if not searches:
         raise ValueError(f"Neither regime can be split again with trim={trim:g}. Lower trim.")
-    Q = np.hstack(bases)
+    return np.hstack(bases), searches
+
+
+def third_regime(
+    found: Alternatives, trim: float, robust: bool, bootstrap: Bootstrap
+) -> TestResult:
+    """Two regimes against three: the best further split, given the likeliest first one."""
+    system = found.system
+    data = found.regressions[0]
+    Q, searches = _further_splits(system, data, trim)
     errors = _residuals(Q, system.U)
     over_time = is_time(data.z)
     if robust and over_time:
@@ -252,6 +268,21 @@ def _taylor_draws(
     return _comparable(n * _traces(sizes, total, fitted), k * np.array(sizes[1:])[:, None]).max(0)
 
 
+def _f_form(
+    system: System, statistics: np.ndarray, added: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The denominator's degrees of freedom and the p-value, for each number of ``added`` terms.
+
+    The statistic is n times Pillai's (1955) trace, which is close to a beta variable.
+    """
+    n, k = system.U.shape
+    rank = np.minimum(k, added)
+    df = k * added
+    df_resid = rank * (n - system.m - added - k + rank)
+    unexplained = np.maximum(n * rank - statistics, 1e-12)
+    return df_resid, fdtrc(df, df_resid, df_resid / df * statistics / unexplained)
+
+
 def taylor(found: Alternatives, order: int, bootstrap: Bootstrap | None) -> TestResult:
     """The test of Teräsvirta and Yang (2014), by its F form or by the wild bootstrap."""
     system = found.system
@@ -273,13 +304,8 @@ def taylor(found: Alternatives, order: int, bootstrap: Bootstrap | None) -> Test
     U = found.errors(bootstrap is not None)
     null = found.null(bootstrap is not None)
     statistics = n * _traces(sizes, U.T @ U, (terms.T @ U)[None])[:, 0]
-    # The statistic is n times Pillai's (1955) trace, which is close to a beta variable.
-    rank = np.minimum(k, added)
     df = k * added
-    df_resid = rank * (n - system.m - added - k + rank)
-    pvalues = fdtrc(
-        df, df_resid, df_resid / df * statistics / np.maximum(n * rank - statistics, 1e-12)
-    )
+    df_resid, pvalues = _f_form(system, statistics, added)
     best = int(pvalues.argmin())
     name = "Teräsvirta-Yang"
     details = found.details(best, statistic=statistics, df=df, pvalue=pvalues)
