@@ -260,7 +260,8 @@ class NoiseLikelihood:
         edge = (np.abs(x - self.box) <= 1e-9).any(axis=0)
         noise = self.noise(x)[0]
         if self.model.garch:
-            edge[2] |= edge[1]  # Without news, or without room, beta has no effect of its own.
+            # Without news, or without room, beta has no effect of its own.
+            edge[2] |= edge[1] if self.free[1] else not 0 < noise.alpha < MOST_PERSISTENCE
         else:
             edge[: self.n_levels] |= noise.levels < _COLLAPSED * noise.levels.max()
         bound = [name for name, flag in zip(self.names, edge & self.free, strict=True) if flag]

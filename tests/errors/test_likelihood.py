@@ -79,3 +79,11 @@ def test_shaving_keeps_every_other_change():
     changes = np.diff(winsorised_changes(y))
     assert 1 < changes[39] < 3
     assert_allclose(np.delete(changes, 39), np.delete(np.diff(y), 39), atol=1e-12)
+
+
+@pytest.mark.parametrize(("alpha", "on_bound"), [(0.1, []), (0.0, ["garch_beta"])])
+def test_a_fixed_alpha_puts_beta_on_a_bound_only_if_it_leaves_no_news(alpha, on_bound):
+    model = ErrorModel(variance="garch")
+    counted = np.ones(50, dtype=bool)
+    likelihood = NoiseLikelihood(model, ["all"], np.arange(50), counted, {"garch_alpha": alpha}, 1)
+    assert likelihood.flags(np.array([0.1, 0.0, 0.8]), np.ones(50))[0] == on_bound
