@@ -401,7 +401,8 @@ class HysteresisUC(SystemForecaster[HysteresisFit]):
 
         The sample and every draw are searched in full, whatever ``n_regimes`` is. Parameters in
         ``fixed`` stay held; the test refuses a held alpha, and the Wald statistic any of them.
-        With Student's errors it is the Gaussian test on the data less its outlying shocks.
+        With Student's errors it is the Gaussian test on the data less its outlying shocks. It
+        fits no GARCH, so under one keep a wild bootstrap.
 
         Parameters
         ----------
@@ -469,8 +470,8 @@ class HysteresisUC(SystemForecaster[HysteresisFit]):
 
         The steps are Phillips-Perron tests, checks of the linear model's residuals,
         ``linearity_test``, and the robust Wald test that the linear model's alpha is zero. The
-        default bootstrap is ``"wild_innovations"`` if the residuals are heteroskedastic, and
-        ``"innovations"`` otherwise.
+        default bootstrap is ``"wild_innovations"`` under a GARCH or if the residuals are
+        heteroskedastic, and ``"innovations"`` otherwise.
         """
         sample, spec = self._problem()
         running = Bootstrap(n_boot, self._seed_from(random_state), n_jobs, progress)

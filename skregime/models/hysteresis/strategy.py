@@ -171,9 +171,11 @@ def assess(
             f"The linear model leaves autocorrelation in {listing(failed['Ljung-Box'])}, which "
             "the bootstrap does not reproduce. More output_lags may remove that of growth."
         )
+    # A GARCH takes the ARCH out of the checked residuals, but the test's own fits have no GARCH.
+    heteroskedastic = spec.errors.garch or bool(failed["ARCH"])
     if scheme is None:
-        scheme = "wild_innovations" if failed["ARCH"] else "innovations"
-    elif failed["ARCH"] and "wild" not in scheme:
+        scheme = "wild_innovations" if heteroskedastic else "innovations"
+    elif heteroskedastic and "wild" not in scheme:
         notes.append(f"The residuals are heteroskedastic, which bootstrap={scheme!r} ignores.")
 
     tests["hysteresis"] = linearity_test(sample, spec, statistic, scheme, bootstrap)

@@ -117,3 +117,12 @@ def test_a_path_has_the_shocks_that_the_textbook_filter_reads_from_it():
     path = model._on_history().paths(100, shocks, np.empty((12, 0))).values[..., 0]
     longer = np.vstack([y, path])
     assert_allclose(textbook_filter(TRUTH, 112, longer)[1][100:], shocks[..., 0], atol=1e-8)
+
+
+def test_the_verdict_draws_heteroskedastic_samples_though_the_garch_leaves_no_arch():
+    model = sr.HysteresisUC(**PLAIN, variance="garch", errors="gaussian").fit(drawn(200))
+    tests = model.verdict(n_boot=19).tests
+    assert min(test.pvalue for name, test in tests.items() if "ARCH" in name) > 0.05
+    assert tests["hysteresis"].details["bootstrap"] == "wild_innovations"
+    notes = model.verdict(n_boot=19, bootstrap="innovations").notes
+    assert any("heteroskedastic" in note for note in notes)
