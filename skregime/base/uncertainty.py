@@ -127,7 +127,7 @@ def _spread(mixture: Mixture) -> np.ndarray:
     return np.hypot(own, np.quantile(away, 0.9, axis=-1))
 
 
-def _tamed(values: np.ndarray) -> np.ndarray:
+def _winsorised(values: np.ndarray) -> np.ndarray:
     """With none far beyond the others. A refit that happens to explode would set the variance."""
     centre = np.median(values, axis=-1, keepdims=True)
     reach = _FARTHEST * np.quantile(np.abs(values - centre), _BULK, axis=-1, keepdims=True)
@@ -156,9 +156,9 @@ def widened(
         doubts.append(Doubt("explosive", message))
     if not usable.any():
         return mixture, doubts
-    misses = _tamed(misses[..., usable])
+    misses = _winsorised(misses[..., usable])
     size = mixture.centres.shape[-1]
-    factors = np.exp(_tamed(np.log(factors[..., usable])))
+    factors = np.exp(_winsorised(np.log(factors[..., usable])))
     # Each miss comes with both signs: a bias then widens the density, and does not move it.
     count = 2 * usable.sum() * max(max(size, n_paths) // (2 * usable.sum()), 1)
     number = np.arange(count) // 2 % usable.sum()

@@ -1,9 +1,8 @@
 """Measures of accuracy: a value for each forecast, then an average over origins."""
 
-import warnings
-
 import numpy as np
 
+from skregime._doubts import recorded_warnings
 from skregime.evaluation.runners import FIELDS
 
 MEASURES = {
@@ -60,7 +59,7 @@ def average(measure: str, values: np.ndarray) -> np.ndarray:
     if measure == "count":
         return count
     if measure == "mrae":
-        with warnings.catch_warnings(action="ignore"):
+        with recorded_warnings():
             return np.nanmedian(values, axis=0)
     mean = np.nansum(values, axis=0) / np.where(count, count, np.nan)
     return np.sqrt(mean) if measure == "rmsfe" else mean

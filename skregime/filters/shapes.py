@@ -56,6 +56,5 @@ class FilterShapes:
         flags = self.parameters.on_bound(arguments)
         if self.errors.garch and not self.plain_beta:
             # Without news, or without room, beta has no effect.
-            lowest, highest, _ = self.parameters.box[:, 0]
-            flags[1] |= not lowest < arguments[0] < highest
+            flags[1] |= not 0 < arguments[0] < _MOST_PERSISTENCE
         return np.compress(flags, self.parameters.names).tolist()

@@ -1,6 +1,5 @@
 """Tests of standardised residuals, and the table that collects them."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skregime import _html
+from skregime._doubts import recorded_warnings
 from skregime.errors import NORMAL, Distribution
 from skregime.errors.stored import DISTRIBUTION
 from skregime.inference.portmanteau import ljung_box
@@ -24,7 +24,7 @@ def arch_lm(residuals: np.ndarray, lags: int) -> TestResult:
     from statsmodels.stats.diagnostic import het_arch
 
     # statsmodels 0.15 announces a new result type, which is indexed like the old one.
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+    with recorded_warnings():
         statistic = het_arch(residuals[np.isfinite(residuals)], nlags=lags)[0]
     null = f"the residual variance does not depend on the last {lags} squared residuals"
     return chi2_result(f"ARCH({lags})", statistic, lags, null)

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from skregime._checks import listing
+from skregime._checks import check_choice, listing
 from skregime.parameters import Parameters
 from skregime.regimes.arguments import check_threshold_order
-from skregime.regimes.functions import Switch
+from skregime.regimes.functions import FUNCTIONS, Switch
 from skregime.regression.bounds import TransitionBounds
 from skregime.regression.fit import RegimeFit, parameter_names
 from skregime.regression.likelihood import Assumptions
@@ -123,8 +123,25 @@ class Method(Assumptions):
         start = partial(self.least_squares, layout=layout)
         return fit_robust(data, layout, counted, self, room, start, self.held(layout))
 
+    def _check(self, data: Regression, layout: Layout) -> None:
+        """What a family may get wrong in its rows, its layout or this method."""
+        check_choice("function", self.function, ("sharp", *FUNCTIONS))
+        labels = layout.labels[int(layout.intercept) :]
+        if len(set(layout.labels)) < len(layout.labels) or len(labels) != data.X.shape[1]:
+            raise ValueError(
+                f"The labels {listing(labels)} must name each of the {data.X.shape[1]} regressors "
+                "once. Rename a column that repeats a name."
+            )
+        if np.isnan(data.X).any() or np.isnan(data.y).any() or np.isnan(data.z).any():
+            raise ValueError("The rows of a regression have missing values. Drop those rows.")
+        if self.fixed:
+            self.check_fixed()
+            if self.smooth and layout.n_regimes > 1:
+                self.check_fixed_smoothness()
+
     def fit(self, data: Regression, layout: Layout) -> RegimeFit:
         """The fit of a single target. Under Student's errors, leverage points do not count."""
+        self._check(data, layout)
         if self.plain:
             return self.least_squares(data, layout)
         counted = np.ones(len(data.y), dtype=bool)

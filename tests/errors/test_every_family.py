@@ -203,6 +203,15 @@ def test_a_variance_that_keeps_growing_is_at_the_edge_of_stationarity(name):
     assert np.isfinite(model.standard_errors_[["garch_alpha", "degrees_of_freedom"]]).all()
 
 
+@pytest.mark.filterwarnings("ignore::skregime.FitWarning")
+@pytest.mark.parametrize("name", ["AR", "ARTM"])
+def test_beta_keeps_its_standard_error_when_alpha_is_fixed(name):
+    errors = garch_errors(shocks(np.random.default_rng(0), 600, 6))
+    model = make(name, fixed={"garch_alpha": 0.1})
+    model.fit(monthly(errors if name == "AR" else errors.cumsum()))
+    assert 0 < model.standard_errors_["garch_beta"] < 0.2
+
+
 @pytest.mark.parametrize("name", ["AR", "ARTM"])
 def test_a_rate_that_seldom_moves_has_a_variance_that_collapses(name):
     rng = np.random.default_rng(0)

@@ -7,7 +7,9 @@ import pytest
 from scipy.optimize import brute, fmin, minimize
 from scipy.special import expit
 
+import skregime as sr
 from skregime.errors.robust import RobustSearch
+from skregime.regression import Layout, Method, Regression
 from skregime.regression.bounds import TransitionBounds
 from skregime.regression.smooth import LocalMinimum, SmoothSearch
 from skregime.regression.splits import Candidates, Splits
@@ -88,3 +90,29 @@ def test_the_driver_leaves_the_optimum_that_least_squares_leads_to():
     best = grid[np.argmin([search.misfit(at) for at in grid[::10]]) * 10]
     assert search.descend(search.y.mean(), None).at > 50
     assert search.run().at == pytest.approx(best, abs=0.01)
+
+
+ROWS = Regression(*np.random.default_rng(0).normal(size=(3, 80, 1)), "z")
+ROWS = ROWS._replace(y=ROWS.y[:, 0], z=ROWS.z[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("method", "rows", "label", "message"),
+    [
+        (Method(), ROWS._replace(z=np.where(ROWS.z > 1, np.nan, ROWS.z)), "x", "missing values"),
+        (Method(), ROWS, "intercept", "repeats a name"),
+        (Method(), ROWS._replace(X=np.tile(ROWS.X, 2)), "x", "each of the 2 regressors"),
+        (Method(function="Logistic"), ROWS, "x", "function='Logistic'"),
+        (Method(function="logistic", fixed={"smoothness": -3}), ROWS, "x", "'smoothness'"),
+    ],
+)
+def test_a_new_familys_mistakes_are_named(method, rows, label, message):
+    layout = Layout(["intercept", label], True, np.ones((2, 2), bool), np.zeros(2, bool))
+    with pytest.raises(ValueError, match=message):
+        method.fit(rows, layout)
+
+
+def test_a_var_refuses_a_smoothness_that_is_not_positive():
+    y = np.random.default_rng(0).normal(size=(100, 2))
+    with pytest.raises(ValueError, match=r"'smoothness' the value 0.*above 0"):
+        sr.SmoothTransitionVAR(lags=1, transition=0, fixed={"smoothness": 0}).fit(y)

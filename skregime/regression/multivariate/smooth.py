@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skregime.parameters import POSITIVE, Parameter
 from skregime.regression.multivariate.design import Equations, SystemMethod, sort_rows
 from skregime.regression.multivariate.likelihood import (
     LOOSE,
@@ -106,6 +107,7 @@ def _by_squares(
 def fit_smooth(
     system: System, equations: Equations, data: Regression, method: SystemMethod, rough: bool
 ) -> Solution:
+    Parameter("smoothness", POSITIVE).check(method.fixed)
     if method.likelihood:
         solution = _by_likelihood(system, equations, data, method, rough)
     else:
