@@ -20,7 +20,7 @@ _TIME_UTC = 1
 # A tick is a quarter of a second: too short to keep a user waiting, and long beside the 5 ms that
 # it can take to get the GIL from a busy thread.
 _TICKS_PER_SECOND = 4
-#: A loop whose passes may be as quick as a reading of the clock checks at every so many.
+#: A loop whose passes may be as quick as a reading of the clock checks once in this many.
 STRIDE = 16
 #: Building or factoring a matrix of more rows than this has checkpoints of its own.
 WIDE = 64

@@ -21,6 +21,13 @@ WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _NUMBERS = (types.Float, types.Integer)
+# A double holds its exponent, plus a bias, above the bits of its fraction.
+_FRACTION_BITS = 52
+_EXPONENT_BIAS = 1023
+#: Adding ``2**52`` to a whole number moves it into the lowest bits. This adds the bias too.
+_SHIFT = 2.0**_FRACTION_BITS + _EXPONENT_BIAS
+#: The bits of the double ``2**52``.
+_SHIFT_BITS = (_FRACTION_BITS + _EXPONENT_BIAS) << _FRACTION_BITS
 
 
 class LanesType(types.Type):
@@ -55,6 +62,8 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
 
 
 def _define_operator(function: Any, arity: int, emit: Callable[..., Any]) -> None:
+    """Define an operator on lanes, or on lanes and numbers; ``emit`` writes its LLVM code."""
+
     @infer_global(function)
     class Typing(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
@@ -74,10 +83,13 @@ _define_operator(operator.neg, 1, lambda builder, x: builder.fsub(_VECTOR([-0.0]
 
 
 def _lowered(signature: Any, emit: Callable[..., Any]) -> Any:
+    """What an ``intrinsic`` returns: its signature, and the function that writes its code."""
     return signature, lambda context, builder, _, args: emit(builder, *args)
 
 
 def _llvm(name: str) -> Any:
+    """``_lowered`` for LLVM's own function of one vector with this name."""
+
     def emit(builder: Any, x: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
@@ -147,9 +159,8 @@ def power_of_two(_: Any, k: Any) -> Any:
     """``2 ** k`` for whole numbers from -1022 to 1023."""
 
     def emit(builder: Any, k: Any) -> Any:
-        # Adding 2**52 moves a whole number into the lowest bits.
-        biased = builder.bitcast(builder.fadd(k, _VECTOR([2.0**52 + 1023] * WIDTH)), _BITS)
-        return builder.bitcast(builder.shl(biased, _BITS([52] * WIDTH)), _VECTOR)
+        biased = builder.bitcast(builder.fadd(k, _VECTOR([_SHIFT] * WIDTH)), _BITS)
+        return builder.bitcast(builder.shl(biased, _BITS([_FRACTION_BITS] * WIDTH)), _VECTOR)
 
     return _lowered(lanes(lanes), emit)
 
@@ -159,9 +170,9 @@ def exponent(_: Any, x: Any) -> Any:
     """The floor of the binary logarithm of a positive number."""
 
     def emit(builder: Any, x: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(x, _BITS), _BITS([52] * WIDTH))
-        shifted = builder.bitcast(builder.or_(biased, _BITS([0x433 << 52] * WIDTH)), _VECTOR)
-        return builder.fsub(shifted, _VECTOR([2.0**52 + 1023] * WIDTH))
+        biased = builder.lshr(builder.bitcast(x, _BITS), _BITS([_FRACTION_BITS] * WIDTH))
+        shifted = builder.bitcast(builder.or_(biased, _BITS([_SHIFT_BITS] * WIDTH)), _VECTOR)
+        return builder.fsub(shifted, _VECTOR([_SHIFT] * WIDTH))
 
     return _lowered(lanes(lanes), emit)
 
@@ -223,10 +234,10 @@ def look_up(_: Any, doubles: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         whole = ir.IntType(32)
         four = ir.VectorType(ir.DoubleType(), 4).as_pointer()
-        places = builder.fptosi(args[1], ir.VectorType(whole, WIDTH))
+        offsets = builder.fptosi(args[1], ir.VectorType(whole, WIDTH))
         found = [_VECTOR(None)] * 4
         for lane in map(whole, range(WIDTH)):
-            start = builder.gep(args[0], [builder.extract_element(places, lane)])
+            start = builder.gep(args[0], [builder.extract_element(offsets, lane)])
             row = builder.load(builder.bitcast(start, four), align=8)
             found = [
                 builder.insert_element(one, builder.extract_element(row, whole(i)), lane)

@@ -29,8 +29,22 @@ SIGNATURE = types.void(
     lane_pointer, types.CPointer(types.float64), types.CPointer(types.int64), lane_pointer
 )
 _LADDER = (1.0, 0.3, 2.5, 0.08, 0.6, 6.0, 0.015, 0.002)  # Trial lengths, the likeliest first.
-_CENTRAL_STEP, _FORWARD_STEP = 1e-5, 3e-7
+#: After a line search that fails, the next one's lengths are this share of its own.
+_BACKTRACK = 0.03
+#: The steps of the finite differences. A forward one has a first-order error, so it is shorter.
+_CENTRAL_STEP = 1e-5
+_FORWARD_STEP = 3e-7
+#: The least pivot of the Hessian, which keeps the step finite.
+_LEAST_PIVOT = 1e-8
+#: Two runs whose arguments all differ by less than this count as one.
+_SAME_POINT = 0.01
+#: The predicted gain at which a run has converged: while runs compete, and for the best one.
+_ROUGH_TOLERANCE = 1e-4
+_FINE_TOLERANCE = 1e-9
+#: The states of a run. It needs a new gradient, or a shorter step; or it has ended.
 _MOVED, _RETRY, _CONVERGED, _STOPPED = range(4)
+#: The bytes to which lanes in memory are aligned.
+_ALIGNMENT = 64
 
 
 class Problem(NamedTuple):
@@ -90,7 +104,8 @@ def call_objective(_: Any, address: Any, x: Any, reals: Any, integers: Any, work
 def workspace(n_lanes: int) -> np.ndarray:
     """Zeros for this many lane values, aligned as they need."""
     raw = np.zeros((n_lanes + 1) * WIDTH)
-    return raw[(64 - np.int64(raw.ctypes.data) % 64) // 8 :][: n_lanes * WIDTH]
+    skipped_bytes = _ALIGNMENT - np.int64(raw.ctypes.data) % _ALIGNMENT
+    return raw[skipped_bytes // raw.itemsize :][: n_lanes * WIDTH]
 
 
 @helper
@@ -102,6 +117,7 @@ def _evaluate(
     x = pointer(space)
     for first in range(0, count, WIDTH):
         checkpoint()
+        # Lanes beyond the last point repeat it.
         for lane in range(WIDTH):
             for i in range(n):
                 x[i * WIDTH + lane] = points[min(first + lane, count - 1), i]
@@ -122,7 +138,11 @@ def evaluate(problem: Problem, points: np.ndarray) -> np.ndarray:
 
 @helper
 def update_curvature(B: np.ndarray, s: np.ndarray, y: np.ndarray, Bs: np.ndarray) -> None:
-    """The BFGS update with Powell's damping, which keeps ``B`` positive definite."""
+    """The BFGS update with Powell's damping, which keeps ``B`` positive definite.
+
+    For a step ``s`` that changed the gradient by ``y``, ``B += y y' / s'y - B s s' B / s'B s``.
+    If ``s'y`` is below a tenth of ``s'B s``, ``y`` is first moved towards ``B s`` until it is not.
+    """
     n = len(s)
     sBs = 0.0
     sy = 0.0
@@ -156,16 +176,22 @@ def bounded_direction(
 ) -> float:
     """Descend the quadratic model within the bounds; return the gain that it predicts.
 
-    The step ``d`` heads for the model's minimum. When an argument meets its bound it stays
-    there, and the others head for the minimum given that.
+    The model is ``g'd + d'B d / 2``, and the step ``d`` heads for its minimum. When an argument
+    meets its bound it stays there, and the others head for the minimum given that.
+
+    ``A`` and ``spare`` are working space. The first row of ``spare`` is the rest of the way to the
+    minimum, and the second marks the arguments that are held.
     """
     n = len(g)
+    # Hold the arguments that the gradient presses against a bound.
     for i in range(n):
         held = not box[SYMMETRIC, i] and (
             x[i] <= box[LOWER, i] if g[i] > 0.0 else x[i] >= box[UPPER, i]
         )
-        d[i], spare[1, i] = 0.0, held
+        d[i] = 0.0
+        spare[1, i] = held
     for _ in range(n):
+        # Set up B move = -(g + B d), with no move in what is held.
         for i in range(n):
             spare[0, i] = -g[i]
             for j in range(n):
@@ -174,13 +200,15 @@ def bounded_direction(
             if spare[1, i]:
                 A[i, i] = 1.0
                 spare[0, i] = 0.0
+        # Gaussian elimination.
         for k in range(n):
-            A[k, k] = max(A[k, k], 1e-8)
+            A[k, k] = max(A[k, k], _LEAST_PIVOT)
             for i in range(k + 1, n):
                 factor = A[i, k] / A[k, k]
                 spare[0, i] -= factor * spare[0, k]
                 for j in range(k + 1, n):
                     A[i, j] -= factor * A[k, j]
+        # Back substitution, and the share of the move that reaches the first bound.
         share = 1.0
         blocked = -1
         for k in range(n - 1, -1, -1):
@@ -216,7 +244,7 @@ def _thin(x: np.ndarray, f: np.ndarray, state: np.ndarray, room: int) -> None:
                 distance = 0.0
                 for i in range(x.shape[1]):
                     distance = max(distance, abs(x[r, i] - x[q, i]))
-                if rank >= room or distance < 0.01:
+                if rank >= room or distance < _SAME_POINT:
                     state[r] = _STOPPED
 
 
@@ -235,15 +263,15 @@ def _descend(
     Without ``patience`` all gradients are central differences and no run is dropped.
     """
     runs, n = x.shape
-    g = np.zeros((runs, n))
-    d = np.zeros((runs, n))
-    s = np.zeros((runs, n))
-    B = np.zeros((runs, n, n))
+    g = np.zeros((runs, n))  # Each run's gradient,
+    d = np.zeros((runs, n))  # direction,
+    s = np.zeros((runs, n))  # last step,
+    B = np.zeros((runs, n, n))  # and approximate Hessian.
     A = np.zeros((n, n))
     spare = np.zeros((2, n))
     length = np.zeros(runs)
-    gain = np.zeros(runs)
-    gained = np.zeros(runs)
+    gain = np.zeros(runs)  # As predicted for the next step,
+    gained = np.zeros(runs)  # and as made by the last.
     state = np.zeros(runs, np.int64)
     points = np.zeros((runs * max(2 * n, WIDTH), n))
     values = np.zeros(len(points))
@@ -251,6 +279,7 @@ def _descend(
         checkpoint()
         if patience and iteration:
             _thin(x, f, state, max(runs >> min(iteration // patience, 30), 2))
+        # Evaluate the finite differences of all the runs that have moved, in one batch.
         sides = 2 if iteration == 0 or not patience else 1
         h = _CENTRAL_STEP if sides == 2 else _FORWARD_STEP
         count = 0
@@ -261,6 +290,7 @@ def _descend(
                 points[count, probe // sides] += -h if probe % sides else h
                 count += 1
         _evaluate(problem, space, points, count, values)
+        # From them, each run's gradient, Hessian and direction.
         count = active = 0
         for r in range(runs):
             if state[r] == _MOVED:
@@ -270,7 +300,9 @@ def _descend(
                     count += sides
                     slope = (above - below) / (sides * h)
                     slope = slope if np.isfinite(slope) else 0.0
-                    spare[0, i], g[r, i] = slope - g[r, i], slope
+                    spare[0, i] = slope - g[r, i]
+                    g[r, i] = slope
+                    # The Hessian starts as a diagonal of second differences.
                     if iteration == 0:
                         curvature = abs(above + below - 2.0 * f[r]) / (h * h)
                         B[r, i, i] = max(
@@ -279,15 +311,18 @@ def _descend(
                 if iteration:
                     update_curvature(B[r], s[r], spare[0], spare[1])
                 gain[r] = bounded_direction(B[r], g[r], x[r], box, A, d[r], spare)
+                # A step of unit length changes no argument by more than one.
                 longest = 1.0
                 for i in range(n):
                     longest = max(longest, abs(d[r, i]))
                 length[r] = 1.0 / longest
                 if gain[r] < tolerance and gained[r] < 100.0 * tolerance:
                     state[r] = _CONVERGED
-            active += state[r] < _CONVERGED
+            if state[r] < _CONVERGED:
+                active += 1
         if not active:
             break
+        # The line searches: three lengths for each run, and more if that fills the lanes.
         trials = min((3 * active + WIDTH - 1) // WIDTH * WIDTH // active, WIDTH)
         count = 0
         for r in range(runs):
@@ -301,6 +336,7 @@ def _descend(
                     )
                 count += 1
         _evaluate(problem, space, points, count, values)
+        # Move each run to its best trial, or shorten its steps if none is an improvement.
         count = 0
         for r in range(runs):
             if state[r] < _CONVERGED:
@@ -310,10 +346,14 @@ def _descend(
                 count += trials
                 if values[best] < f[r]:
                     for i in range(n):
-                        s[r, i], x[r, i] = points[best, i] - x[r, i], points[best, i]
-                    state[r], gained[r], f[r] = _MOVED, f[r] - values[best], values[best]
+                        s[r, i] = points[best, i] - x[r, i]
+                        x[r, i] = points[best, i]
+                    state[r] = _MOVED
+                    gained[r] = f[r] - values[best]
+                    f[r] = values[best]
                 else:
-                    state[r], length[r] = _RETRY, 0.03 * length[r]
+                    state[r] = _RETRY
+                    length[r] = _BACKTRACK * length[r]
                     if length[r] * gain[r] < 1e-3 * tolerance:
                         state[r] = _CONVERGED if gain[r] < 1e-2 else _STOPPED
     return state[0] == _CONVERGED or gain[0] < 1e-4
@@ -337,6 +377,7 @@ def minimise(
     group = len(starts) // runs
     space = workspace(n + problem.room)
     values = np.zeros(max(len(starts), n))
+    # Choose the best start of each group.
     _evaluate(problem, space, starts, len(starts), values)
     x = np.zeros((runs, n))
     f = np.zeros(runs)
@@ -345,17 +386,19 @@ def minimise(
             f[row // group] = values[row]
             for i in range(n):
                 x[row // group, i] = starts[row, i]
+    # Stage 0 lets the runs compete, and stage 1 refines the best.
     best = 0
     converged = True
     for stage in range(0 if runs > 1 else 1, 2 if n else 0):
         if stage == 0:
-            _descend(problem, space, x, f, box, patience, 1e-4)
+            _descend(problem, space, x, f, box, patience, _ROUGH_TOLERANCE)
             for r in range(runs):
                 best = r if f[r] < f[best] else best
         else:
             converged = _descend(
-                problem, space, x[best : best + 1], f[best : best + 1], box, 0, 1e-9
+                problem, space, x[best : best + 1], f[best : best + 1], box, 0, _FINE_TOLERANCE
             )
+    # Fold the point back into the box. Row i of ``edges`` has argument i on its nearer bound.
     point = x[best : best + 1]
     edges = np.zeros((n, n))
     for i in range(n):
@@ -368,6 +411,7 @@ def minimise(
             box[LOWER, i] if 2.0 * point[0, i] < box[LOWER, i] + box[UPPER, i] else box[UPPER, i]
         )
     _evaluate(problem, space, edges, n, values)
+    # Move arguments to their bounds one at a time, and undo a move that costs too much.
     check = np.zeros(1)
     for i in range(n):
         if values[i] < f[best] + 1e-6 and point[0, i] != edges[i, i]:
@@ -376,6 +420,7 @@ def minimise(
             _evaluate(problem, space, point, 1, check)
             if not check[0] < f[best] + 1e-5:
                 point[0, i] = before
+    # Evaluate once more, so that ``work`` holds the by-products of the final point.
     _evaluate(problem, space, point, 1, check)
     kept = np.zeros(n_kept)
     for i in range(n_kept):
