@@ -56,7 +56,8 @@ def _place(free: Pointer, hold: Pointer, k: int, stride: int, x: Pointer) -> Non
         x[i * stride] = total
     if not math.isnan(hold[_PHI_1]):
         angles = _angles(hold[_PHI_1], free[ANGLE_2 * stride])
-        x[ANGLE_1 * stride], x[ANGLE_2 * stride] = angles[0], angles[1]
+        x[ANGLE_1 * stride] = angles[0]
+        x[ANGLE_2 * stride] = angles[1]
 
 
 @helper

@@ -25,7 +25,8 @@ def _after(past: np.ndarray, horizon: int, n_paths: int) -> np.ndarray:
     values = np.zeros((len(past) + horizon, 2, n_paths))
     for t in range(len(past)):
         for p in range(n_paths):
-            values[t, 0, p], values[t, 1, p] = past[t, 0], past[t, 1]
+            values[t, 0, p] = past[t, 0]
+            values[t, 1, p] = past[t, 1]
     return values
 
 
@@ -121,11 +122,15 @@ def structural_paths(
             if h:
                 upper = values[t - 1, 0, p] - values[t - delay, 0, p] >= cut
                 natural += (high if upper else low) * cycle
-                cycle, lagged = phi1 * cycle + phi2 * lagged, cycle
+                expected = phi1 * cycle + phi2 * lagged
+                lagged = cycle
+                cycle = expected
             natural = natural + shocks[h, 0, p]
             cycle = cycle + shocks[h, 1, p]
             growth = intercept + delta * cycle + shocks[h, 2, p]
             for lag in range(len(beta)):
                 growth += beta[lag] * values[t - 1 - lag, 1, p]
-            values[t, 0, p], values[t, 1, p], cycles[h, p] = natural + cycle, growth, cycle
+            values[t, 0, p] = natural + cycle
+            values[t, 1, p] = growth
+            cycles[h, p] = cycle
     return values[len(past) :], cycles

@@ -34,11 +34,20 @@ from skregime.kernels.shared.lanes import (
 from skregime.kernels.shared.optimise import workspace
 from skregime.kernels.shared.quasi_newton import quasi_newton_step
 
-_TOLERANCE, _ITERATIONS = 1e-5, 250
+#: A run ends when the log-likelihood that it still expects to gain is no more than this,
+_TOLERANCE = 1e-5
+#: or after this many evaluations.
+_ITERATIONS = 250
 #: A rise in log-likelihood that marks another optimum, not a better approach to the same one.
 _DISTINCT = 0.01
 #: The most further modes that are tried for each delay.
 _MODES = 3
+#: How far from a bound a resumed run starts. On it the gradient vanishes, and the run would stay.
+_OFF_BOUND = 0.05
+#: The share of a new run's inverse Hessian that is added to that of a resumed one.
+_FRESH_SHARE = 0.1
+#: The fractional parts of this number's multiples are spread evenly between zero and one.
+_GOLDEN_RATIO = 0.618034
 
 
 def scratch(rows: np.ndarray) -> np.ndarray:
@@ -62,6 +71,7 @@ def standardise(y: np.ndarray, first: int, lags: int, intercept: bool) -> tuple:
     steps = 0
     count = 0
     rows = np.zeros((n, 2 + lags + intercept))
+    # Sum the usable growth, and the squared changes between observations of unemployment.
     last = y[first, 0]
     for t in range(1, n):
         growth = y[first + t, 1]
@@ -81,6 +91,7 @@ def standardise(y: np.ndarray, first: int, lags: int, intercept: bool) -> tuple:
     size = math.sqrt(size / steps)
     spread = math.sqrt(square / count) if count else 1.0
     centre = mean if intercept else 0.0
+    # Write U, D, the lags of D and the constant in their new units.
     for t in range(1, n):
         rows[t, 0] = (y[first + t, 0] - y[first, 0]) / size
         rows[t, 1] = (rows[t, 1] - centre) / spread
@@ -91,9 +102,13 @@ def standardise(y: np.ndarray, first: int, lags: int, intercept: bool) -> tuple:
 
 @helper
 def _set_side(grid: tuple, cell: int, space: np.ndarray, lane: int) -> None:
+    """Give a lane the ``side`` of each period in ``cell``."""
     changes, which, cuts = grid
     for t in range(changes.shape[1]):
-        space[t, lane] = 0.0 if cell < 0 else (changes[which[cell], t] >= cuts[cell]) - 0.5
+        if cell < 0:
+            space[t, lane] = 0.0
+        else:
+            space[t, lane] = 0.5 if changes[which[cell], t] >= cuts[cell] else -0.5
 
 
 @helper
@@ -111,6 +126,8 @@ def _descend(
     size = runs.shape[1]
     data = (pointer(rows), n, width)
     k = FIXED + width - 2
+    # ``space`` holds the sides, the tape, the state of ``quasi_newton_step``, the gain that is
+    # left, the gradient and, if some are held, the full arguments.
     side = as_lanes(pointer(space))
     at_run = n * (1 + TAPE)
     at_trial = at_run + size + 2 * k
@@ -122,15 +139,16 @@ def _descend(
     if not len(hold):
         x = trial
         free_slopes = slopes
-    job = np.full(WIDTH, -1)
+    job = np.full(WIDTH, -1)  # Each lane's run, or -1 if it is idle.
     age = np.zeros(WIDTH, np.int64)
-    waiting = 0
+    waiting = 0  # The first run that has not started.
     while True:
         checkpoint()
         busy = False
         for lane in range(WIDTH):
             age[lane] += 1
             going = space[at_left, lane] > _TOLERANCE and age[lane] < _ITERATIONS
+            # Hand back a finished run.
             if job[lane] >= 0 and not going:
                 for i in range(size):
                     runs[job[lane], i] = space[at_run + i, lane]
@@ -138,17 +156,21 @@ def _descend(
                 for i in range(at_run + 1 + k, at_left):
                     space[i, lane] = 0.0
                 job[lane] = -1
+            # Take up the next one. An infinite value marks it as new.
             if job[lane] < 0 and waiting < count:
                 _set_side(grid, cells[waiting], space, lane)
                 for i in range(at_left - at_run):
                     space[at_run + i, lane] = runs[waiting, i] if i < size else 0.0
                 for i in range(k):
                     space[at_trial + i, lane] = runs[waiting, 1 + i]
-                space[at_run, lane], job[lane], age[lane] = np.inf, waiting, 0
+                space[at_run, lane] = np.inf
+                job[lane] = waiting
+                age[lane] = 0
                 waiting += 1
             busy |= job[lane] >= 0
         if not busy:
             return
+        # One evaluation and one quasi-Newton step in every lane.
         if len(hold):
             place_lanes(trial, pointer(hold), k, x)
         value = misfit(x, data, side, tape)
@@ -171,13 +193,13 @@ def _start(run: np.ndarray, k: int, start: np.ndarray, n: int) -> None:
 def _resume(run: np.ndarray, k: int, other: np.ndarray, n: int) -> None:
     """Begin at the optimum of another cell, with its curvature."""
     _copy(run, other)
-    # The gradient vanishes on a bound, and would keep the run there.
+    # A standard deviation's bound is zero, and an angle's the nearest odd multiple of pi / 2.
     for i in range(NATURAL, FIXED):
         bound = 0.0 if i < ANGLE_1 else math.pi * (math.floor(run[1 + i] / math.pi) + 0.5)
-        if abs(run[1 + i] - bound) < 0.05:
-            run[1 + i] = bound + 0.05
+        if abs(run[1 + i] - bound) < _OFF_BOUND:
+            run[1 + i] = bound + _OFF_BOUND
     for i in range(k):
-        run[1 + k + i * (k + 1)] += 0.1 / n
+        run[1 + k + i * (k + 1)] += _FRESH_SHARE / n
 
 
 @helper
@@ -218,14 +240,17 @@ def search(
     best = np.full((n_cells + 1, 1 + k + k * k), np.inf)
     runs = np.zeros((2 * n_cells + n_starts, best.shape[1]))
     cells = np.full(len(runs), -1)
-    rise = np.zeros(n_cells + 1)
-    ends = np.full((2, n_starts), np.inf)
-    homes = np.full((2, n_starts), -1)
+    rise = np.zeros(n_cells + 1)  # By how much a start beat each cell's optimum.
+    ends = np.full((2, n_starts), np.inf)  # Each start's last value in stages 0 and 1,
+    homes = np.full((2, n_starts), -1)  # and its cell.
+    # Stage 0 fits the linear model, stage 1 every cell, and each later one tries another mode.
     for stage in range(2 + _MODES if n_cells else 1):
+        # Queue the runs from the starts.
         cold = count = n_starts if stage < 2 else 0
         for i in range(cold):
             _start(runs[i], k, starts[i], n)
-            cells[i] = int((0.5 + 0.618034 * i) % 1.0 * n_cells) if stage else -1
+            cells[i] = int((0.5 + _GOLDEN_RATIO * i) % 1.0 * n_cells) if stage else -1
+        # Queue those that resume from the optimum of ``source``, which at first is the linear one.
         source = -1
         for cell in range(n_cells if stage else 0):
             if cell == 0 or which[cell] != which[cell - 1]:
@@ -236,20 +261,23 @@ def search(
                 cells[count] = -1 if cell == source else cell
                 count += 1
         _descend(rows, grid, hold, runs, cells, count, space)
+        # Keep each cell's best. The starts come last, to be compared with the resumed runs.
         for i in range(count - 1, -1, -1):
             cell = cells[i]
             gain = best[cell, 0] - runs[i, 0]
             if gain > 0.0:
                 _copy(best[cell], runs[i])
             if i < cold:
-                ends[stage, i], homes[stage, i] = runs[i, 0], cell
+                ends[stage, i] = runs[i, 0]
+                homes[stage, i] = cell
                 rise[cell] += gain if stage and gain > 0.0 else 0.0
             elif gain > -_DISTINCT:
                 rise[cell] = 0.0
     reached = np.zeros(2, np.int64)
     for stage in range(2):
         for i in range(n_starts):
-            reached[stage] += ends[stage, i] < best[homes[stage, i], 0] + _DISTINCT
+            if ends[stage, i] < best[homes[stage, i], 0] + _DISTINCT:
+                reached[stage] += 1
     return best, reached
 
 
