@@ -80,7 +80,7 @@ def add_regime(
     A: np.ndarray,
     S: np.ndarray,
 ) -> None:
-    """Add to ``S`` a regime of so many ``rows``, with the cross-products ``fixed + sign * moving``.
+    """Add to ``S`` a regime with ``rows`` rows and the cross-products ``fixed + sign * moving``.
 
     Only ``moving`` and ``rows`` differ between the lanes. ``A`` is from ``new_regime``.
     """

@@ -31,6 +31,7 @@ def largest_gains(
     for number, cut in enumerate(cuts):
         if number % STRIDE == 0:
             checkpoint()
+        # Add the rows since the last cut to C and s.
         for position in range(done, cut):
             t = order[position]
             for i in range(m):
@@ -40,6 +41,7 @@ def largest_gains(
                 for b in range(draws):
                     sums[i, b] += value * E[t, b]
         done = cut
+        # Factor V = C - C C as L D L'.
         for i in range(m):
             for j in range(i + 1):
                 value = C[i, j]
@@ -47,6 +49,7 @@ def largest_gains(
                     value -= C[i, h] * C[j, h]
                 V[i, j] = value
         eliminate(V, m, m, COLLINEAR)
+        # Solve L solved = s. The gain is the sum of solved**2 / D, without collinear regressors.
         for i in range(m):
             if V[i, i] == 0:
                 continue

@@ -42,6 +42,7 @@ def sweep_one(cost: Cost, bounds: np.ndarray, which: int, cuts: np.ndarray) -> n
     sums = new_sums(cost, 2)
     unmoved = sums[0]
     S = sums[1]
+    # The regimes that do not touch the moving threshold are added once.
     for regime in range(len(cost.own)):
         if regime != which and regime != which + 1:
             whole = np.zeros((size, size))
@@ -50,6 +51,7 @@ def sweep_one(cost: Cost, bounds: np.ndarray, which: int, cuts: np.ndarray) -> n
                 rows[lane] = bounds[regime + 1] - bounds[regime]
             add_regime(cost, regime, whole, 0.0, below, rows, A, unmoved)
 
+    # The two that do share the rows from ``start`` to ``stop``. Each lane takes one cut.
     start = bounds[which]
     stop = bounds[which + 2]
     both = np.zeros((size, size))
@@ -94,6 +96,7 @@ def sweep_two(
     size, n = Z.shape
     count = len(cuts)
     blocks = (count + LANES - 1) // LANES
+    # The cross-products below every cut, in blocks of one cut for each lane.
     below = np.zeros((blocks, size, size, LANES))
     rows_below = np.ones((blocks, LANES))
     running = np.zeros((size, size))
@@ -119,6 +122,7 @@ def sweep_two(
             rows[lane] = n - rows_below[block, lane]
         add_regime(cost, 2, running, -1.0, below[block], rows, A, highest[block])
 
+    # The middle regime holds the rows below the upper cut b, less those below the lower cut a.
     S = new_sums(cost, 1)[0]
     found = np.zeros(LANES)
     values = np.zeros((2, count))

@@ -23,11 +23,21 @@ from skregime.kernels.shared.interrupts import checkpoint
 from skregime.kernels.shared.jit import helper, inline, lean_helper, sweeping_kernel
 from skregime.kernels.shared.transitions import EXPONENTIAL, LOGISTIC, step
 
-# A transition within exp(-tail) of 0 or 1 counts as complete: roughly on the grid, and to
-# rounding error afterwards.
-_ROUGH, _EXACT = 9.0, 36.0
+# A transition within exp(-tail) of 0 or 1 counts as complete. The tail is rough on the grid,
+_ROUGH = 9.0
+# and reaches rounding error afterwards.
+_EXACT = 36.0
 _MOST_ITERATIONS = 200
+#: The Taylor coefficients of exp(x / 64), from the highest power down.
 _SERIES = tuple(1.0 / (math.factorial(k) * 64**k) for k in range(13, -1, -1))
+#: A descent has converged when a step promises less than this share of the sum of squares.
+_TOLERANCE = 1e-12
+#: The damping after a step fails is at least this,
+_FIRST_DAMPING = 1e-3
+#: and beyond this the descent gives up.
+_MOST_DAMPING = 1e20
+#: After a step succeeds, a damping of no more than this is dropped.
+_NEGLIGIBLE_DAMPING = 1e-6
 
 
 class SmoothRegression(NamedTuple):
@@ -82,6 +92,7 @@ def running_moments(Z: np.ndarray) -> np.ndarray:
 
 @inline
 def _count_below(z: np.ndarray, value: float) -> int:
+    """How many of the sorted ``z`` are below ``value``, by bisection."""
     low = 0
     high = len(z)
     while low < high:
@@ -141,7 +152,14 @@ def _evaluate(
     size, n = Z.shape
     R = len(theta)
     a = math.exp(theta[0])
-    reach = tail if function == LOGISTIC else math.sqrt(tail * (1 + (function != EXPONENTIAL)))
+    # Find the rows in transition, and widen their span to multiples of the stride. The tails
+    # fall as exp(-u), exp(-u**2) and, for the probit, exp(-u**2 / 2).
+    if function == LOGISTIC:
+        reach = tail
+    elif function == EXPONENTIAL:
+        reach = math.sqrt(tail)
+    else:
+        reach = math.sqrt(2 * tail)
     stride = _stride(n)
     below = _count_below(z, theta[1] - reach / a)
     above = _count_below(z, theta[R - 1] + reach / a)
@@ -150,6 +168,7 @@ def _evaluate(
     first = min(before * stride, n)
     stop = min(after * stride, n)
     rows = range(np.uint64(first), np.uint64(stop))
+    # A regime's weight is the transition at its lower threshold less that at its upper one.
     for t in rows:
         W[0, t] = 1.0
     for r in range(1, R):
@@ -165,12 +184,13 @@ def _evaluate(
                 W[r, t] = step(function, z[t] - c, a)
         # Cutting the tails by value keeps the result apart from where the blocks happen to end.
         for t in range(np.uint64(first), np.uint64(below)):
-            W[r, t] = function == EXPONENTIAL
+            W[r, t] = 1.0 if function == EXPONENTIAL else 0.0
         for t in range(np.uint64(above), np.uint64(stop)):
             W[r, t] = 1.0
         for t in rows:
             W[r - 1, t] -= W[r, t]
-    # Weights sum to one, so the first regime's cross-products follow from the others'.
+    # M[r, s] is to hold the cross-products weighted by W[r] W[s], but M[r, 0] first gathers those
+    # weighted by W[r] alone. Start with the rows outside the span that are in the last regime.
     for i in range(size):
         for j in range(i + 1):
             last = running[-1, i, j] - running[after, i, j]
@@ -179,12 +199,14 @@ def _evaluate(
             for r in range(1, R):
                 for s in range(r + 1):
                     M[r, s, i, j] = last if r == R - 1 and (s == 0 or s == r) else 0.0
+    # Add the rows in transition.
     for r in range(1, R):
         _add_powers(Z, first, stop, W[r], M[r, 0], M[r, r])
         for s in range(1, r):
             for t in rows:
                 W[R, t] = W[r, t] * W[s, t]
             add_moments(Z, first, stop, W[R], M[r, s])
+    # Weights sum to one, so the first regime's cross-products follow from the others'.
     for i in range(size):
         for j in range(i + 1):
             M[0, 0, i, j] = running[-1, i, j]
@@ -236,6 +258,7 @@ def _add_derivatives(
     R = len(theta)
     K = len(regime_of) - targets
     a = math.exp(theta[0])
+    # The coefficients, by back substitution in the factored normal equations.
     beta = np.zeros(K)
     coefficients = np.zeros((R, k))
     for p in range(K - 1, -1, -1):
@@ -249,9 +272,10 @@ def _add_derivatives(
         for r in range(R):
             if regime_of[p] < 0 or regime_of[p] == r:
                 coefficients[r, column_of[p]] = beta[p]
+    # Sum the gradient, S_tt and S_tb (in ``cross``) over the rows in transition.
     fitted = np.zeros(R)
-    J = np.zeros(R)
-    dW = np.zeros((R, R))
+    J = np.zeros(R)  # The derivatives of the fitted value in theta,
+    dW = np.zeros((R, R))  # and those of each regime's weight.
     cross = np.zeros((R, R, k))
     for t in range(np.uint64(first), np.uint64(stop)):
         e = Z[k + target, t]
@@ -266,6 +290,7 @@ def _add_derivatives(
             F += W[r, t]
             u = a * (z[t] - theta[r])
             jump = fitted[r] - fitted[r - 1]
+            # The first and second derivatives of F in u.
             if function == LOGISTIC:
                 slope = F * (1 - F)
                 bend = slope * (1 - 2 * F)
@@ -292,6 +317,7 @@ def _add_derivatives(
                 total = W[r, t] * J[m] - e * dW[m, r]
                 for i in range(np.uint64(k)):
                     cross[m, r, i] += total * Z[i, t]
+    # Subtract S_tb inv(S_bb) S_bt.
     mixed = np.zeros((R, K))
     for m in range(R):
         for p in range(K):
@@ -334,6 +360,7 @@ def descend(
             size += abs(H[m, m]) * unit[m] * unit[m] + abs(gradient[m]) * unit[m]
         if not size > 0:
             return ssr, size == 0
+        # Raise the damping until the Hessian is positive definite and its step lowers the sum.
         while True:
             checkpoint()
             for m in range(R):
@@ -350,23 +377,24 @@ def descend(
                 definite &= B[m, m] > 0
                 longest = max(longest, abs(move[m]))
                 promised -= gradient[m] * unit[m] * move[m]
+            # Move by at most one natural step, and stay within the bounds.
             for m in range(R):
                 trial[m] = theta[m] + unit[m] * move[m] / max(longest, 1.0)
                 trial[m] = min(max(trial[m], low[m]), high[m])
             if definite:
                 # The second term is the rounding error of the sum of squares.
-                if promised <= 1e-12 * ssr + 1e-15 * len(model.z):
+                if promised <= _TOLERANCE * ssr + 1e-15 * len(model.z):
                     for m in range(R if longest < 1e-3 else 0):
                         theta[m] = trial[m]
                     return ssr, True
                 value, first, stop = _evaluate(model, trial, _EXACT, W, M, A)
                 if value < ssr:
                     break
-            if damping > 1e20:
+            if damping > _MOST_DAMPING:
                 return ssr, False
-            damping = max(4 * damping, 1e-3)
+            damping = max(4 * damping, _FIRST_DAMPING)
         ssr = value
-        damping = damping / 8 if damping > 1e-6 else 0.0
+        damping = damping / 8 if damping > _NEGLIGIBLE_DAMPING else 0.0
         for m in range(R):
             theta[m] = trial[m]
     return ssr, False

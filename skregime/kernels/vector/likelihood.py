@@ -24,14 +24,25 @@ from skregime.kernels.shared.transitions import LOGISTIC, SHARP
 #: Added to the diagonal of each covariance matrix, so that the likelihood is bounded.
 FLOOR = 1e-6
 SHAPES = 3
+# Beyond these arguments a transition function is within exp(-37) of 0 or 1: a rounding error.
+_LOGISTIC_REACH = 37
+_EXPONENTIAL_REACH = 6.1
+#: Armijo's condition: a step must gain this share of what its slope predicts.
+_SUFFICIENT_DECREASE = 1e-4
+#: The relative rounding error that is allowed for in the value.
+_ROUNDING = 1e-14
+#: A rejected step keeps at least this share of its length,
+_LEAST_SHARE = 0.1
+#: and the descent ends at this length.
+_SHORTEST_STEP = 1e-9
 
 
 class SystemData(NamedTuple):
     Z: np.ndarray  # (m + k, n): the regressors and the targets
-    z: np.ndarray
-    k: int
-    R: int
-    V: int
+    z: np.ndarray  # (n,): the transition variable
+    k: int  # The number of equations,
+    R: int  # of regimes,
+    V: int  # and of covariance matrices.
     function: int
     student: bool
     middle: np.ndarray  # Of each shape's range,
@@ -67,6 +78,7 @@ def _dot(u: np.ndarray, v: np.ndarray, w: np.ndarray) -> float:
 
 @lean_helper
 def _weigh(model: SystemData, p: np.ndarray, w: np.ndarray) -> None:
+    """Fill ``w`` with the regimes' weights: ``1 - G`` and ``G`` for a smooth transition ``G``."""
     if model.function == SHARP:
         for r in range(len(w)):
             for t in range(len(model.z)):
@@ -78,14 +90,19 @@ def _weigh(model: SystemData, p: np.ndarray, w: np.ndarray) -> None:
         u = slope * (model.z[t] - location)
         G = 0.0
         if model.R > 1 and model.function == LOGISTIC:
-            G = 1.0 / (1.0 + math.exp(-u)) if abs(u) < 37 else 1.0 * (u > 0)
+            if abs(u) < _LOGISTIC_REACH:
+                G = 1.0 / (1.0 + math.exp(-u))
+            elif u > 0:
+                G = 1.0
         elif model.R > 1:
-            G = 1.0 - math.exp(-u * u) if abs(u) < 6.1 else 1.0
-        w[0, t], w[1, t] = 1.0 - G, G
+            G = 1.0 - math.exp(-u * u) if abs(u) < _EXPONENTIAL_REACH else 1.0
+        w[0, t] = 1.0 - G
+        w[1, t] = G
 
 
 @lean_helper
 def _errors(model: SystemData, p: np.ndarray, work: Work) -> None:
+    """Fill ``work.jump``, and ``work.e`` with ``y - C[0]' x - sum w[r] (C[r] - C[0])' x``."""
     Z = model.Z
     k = model.k
     e = work.e
@@ -137,7 +154,12 @@ def _invert(P: np.ndarray, determinant: np.ndarray, inverse: np.ndarray) -> None
 
 @lean_helper
 def _density(model: SystemData, p: np.ndarray, work: Work) -> float:
-    """The log-likelihood of ``work.e``. It leaves the derivatives by mean and covariance."""
+    """The log-likelihood of ``work.e``. It leaves the derivatives by mean and covariance.
+
+    With ``v = inv(Sigma) e``, a normal density's logarithm is
+    ``-(k log(2 pi) + log det Sigma + e'v) / 2``. The derivatives are ``s v`` and
+    ``(s v v' - inv(Sigma)) / 2``, where ``s`` is one, or the row's weight under Student's t.
+    """
     k = model.k
     n = len(model.z)
     e = work.e
@@ -146,6 +168,7 @@ def _density(model: SystemData, p: np.ndarray, work: Work) -> float:
     size = k * (k + 1) // 2
     determinant = work.spare[0]
     distance = work.spare[1]
+    # Blend each period's covariance matrix, and turn it into minus its inverse.
     at = len(p) - SHAPES - model.V * size
     for i in range(k):
         for j in range(i + 1):
@@ -159,6 +182,7 @@ def _density(model: SystemData, p: np.ndarray, work: Work) -> float:
                     P[i, j, t] += work.w[r, t] * entry
             at += 1
     _invert(P, determinant, distance)
+    # v, and the squared Mahalanobis distance e'v.
     for t in range(n):
         distance[t] = 0.0
     for i in range(k):
@@ -170,6 +194,7 @@ def _density(model: SystemData, p: np.ndarray, work: Work) -> float:
                 v[i, t] -= inverse[t] * e[j, t]
         for t in range(n):
             distance[t] += v[i, t] * e[i, t]
+    # The determinants share a logarithm for as long as their product is far from overflow.
     total = 0.0
     product = 1.0
     for t in range(n):
@@ -177,6 +202,7 @@ def _density(model: SystemData, p: np.ndarray, work: Work) -> float:
         if not 1e-100 < product < 1e100 or t == n - 1:
             total = total - 0.5 * math.log(product)
             product = 1.0
+    # The rest of the density. The weights s take the place of the distances.
     if model.student:
         spread = math.exp(p[len(p) - 1])
         df = spread + 2.0
@@ -194,6 +220,7 @@ def _density(model: SystemData, p: np.ndarray, work: Work) -> float:
         for t in range(n):
             total -= 0.5 * (distance[t] + k * math.log(2 * math.pi))
             distance[t] = 1.0
+    # The derivatives, from the last row up, because a row needs v unweighted in those above.
     for i in range(k - 1, -1, -1):
         for j in range(i + 1):
             for t in range(n):
@@ -205,7 +232,10 @@ def _density(model: SystemData, p: np.ndarray, work: Work) -> float:
 
 @lean_helper
 def _penalty(model: SystemData, p: np.ndarray, g: np.ndarray) -> float:
-    """It adds its derivatives to ``g``."""
+    """The prior's ``(c - centre)' penalty (c - centre) / 2``, summed over the equations.
+
+    It adds its derivatives to ``g``.
+    """
     total = 0.0
     k = model.k
     for a in range(len(model.penalty)):
@@ -220,6 +250,7 @@ def _penalty(model: SystemData, p: np.ndarray, g: np.ndarray) -> float:
 
 @lean_helper
 def _evaluate(model: SystemData, p: np.ndarray, g: np.ndarray, work: Work) -> float:
+    """``evaluate``, for other kernels to call."""
     _weigh(model, p, work.w)
     _errors(model, p, work)
     value = -_density(model, p, work)
@@ -232,23 +263,26 @@ def _evaluate(model: SystemData, p: np.ndarray, g: np.ndarray, work: Work) -> fl
     for t in range(n):
         by_weight[t] = 0.0
         ones[t] = 1.0
+    # The gradient in the coefficients. ``by_weight`` gathers the derivative in the transition.
     for i in range(k):
         for t in range(n):
             by_weight[t] += work.by_mean[i, t] * work.jump[i, t]
         for r in range(model.R):
             for j in range(m):
                 g[(r * m + j) * k + i] = -_dot(work.w[r], model.Z[j], work.by_mean[i])
+    # In the covariances, where an entry below the diagonal stands for two.
     at = model.R * m * k
     for i in range(k):
         for j in range(i + 1):
             entry = work.by_covariance[i, j]
-            count = 1 + (i != j)
+            count = 1 if i == j else 2
             change = count * (p[at + (model.V - 1) * size] - p[at])
             for t in range(n):
                 by_weight[t] += change * entry[t]
             for r in range(model.V):
                 g[at + r * size] = -count * _dot(work.w[r] if model.V > 1 else ones, ones, entry)
             at += 1
+    # In the shapes. ``steepness`` is dG/du; ``_density`` has done the degrees of freedom.
     slope = math.exp(p[len(p) - SHAPES])
     location = p[len(p) - SHAPES + 1]
     smooth = model.R > 1 and model.function != SHARP
@@ -270,6 +304,7 @@ def evaluate(model: SystemData, p: np.ndarray, g: np.ndarray, work: Work) -> flo
 
 @inline
 def _at(i: int, j: int) -> int:
+    """The position of a symmetric matrix's entry in its lower triangle, stored row by row."""
     return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
 
 
@@ -280,17 +315,19 @@ def _of_free(model: SystemData, x: np.ndarray, g: np.ndarray, p: np.ndarray, wor
     size = model.k * (model.k + 1) // 2
     shapes = len(x) - SHAPES
     by_covariance = np.zeros(size)
+    # The natural parameters: Sigma = X X + FLOOR I, and shape = middle + half sin(x).
     for a in range(len(x)):
         p[a] = x[a]
     for first in range(shapes - model.V * size, shapes, size):
         for i in range(k):
             for j in range(i + 1):
-                p[first + _at(i, j)] = FLOOR * (i == j)
+                p[first + _at(i, j)] = FLOOR if i == j else 0.0
                 for h in range(k):
                     p[first + _at(i, j)] += x[first + _at(i, h)] * x[first + _at(j, h)]
     for a in range(SHAPES):
         p[shapes + a] = model.middle[a] + model.half[a] * math.sin(x[shapes + a])
     value = _evaluate(model, p, g, work)
+    # The chain rule, back to the free ones.
     for first in range(shapes - model.V * size, shapes, size):
         for a in range(size):
             by_covariance[a] = g[first + a]
@@ -313,12 +350,14 @@ def _multiply(H: np.ndarray, v: np.ndarray, out: np.ndarray) -> float:
         total = 0.0
         for b in range(len(v)):
             total += H[a, b] * v[b]
-        out[a], form = total, form + total * v[a]
+        out[a] = total
+        form = form + total * v[a]
     return form
 
 
 @lean_helper
 def _project(held: np.ndarray, v: np.ndarray) -> None:
+    """Remove from ``v`` its parts along the orthonormal rows of ``held``."""
     for row in range(len(held)):
         share = 0.0
         for a in range(len(v)):
@@ -341,6 +380,9 @@ def descend(
 
     It does not move along the orthonormal rows of ``held``. Returns the value, twice the gain that
     another step promises, and the natural parameters.
+
+    For a step ``s`` that changed the gradient by ``y``, ``H`` gains
+    ``((1 + y'H y / s'y) s s' - H y s' - s y'H) / s'y``.
     """
     size = len(x)
     g = np.zeros(size)
@@ -358,23 +400,30 @@ def descend(
         _project(held, step)
         if not promised > tolerance:
             break
-        while length > 1e-9:
+        # Backtrack along -H g, each time to the minimum of the parabola through the step's ends.
+        while length > _SHORTEST_STEP:
             checkpoint()
             for a in range(size):
                 trial[a] = x[a] - length * step[a]
             reached = _of_free(model, trial, new, p, work)
             # The last digits of the value are noise, where the gradient is still a guide.
-            if reached <= value - 1e-4 * length * promised + 1e-14 * (abs(value) + len(model.z)):
+            noise = _ROUNDING * (abs(value) + len(model.z))
+            if reached <= value - _SUFFICIENT_DECREASE * length * promised + noise:
                 break
             best = 0.5 * length * promised / (reached - value + length * promised)
-            length *= best if best > 0.1 else 0.1
-        if length <= 1e-9:
+            length *= best if best > _LEAST_SHARE else _LEAST_SHARE
+        if length <= _SHORTEST_STEP:
             break
+        # Take the step. Then ``step`` is s, ``new`` is y, ``curvature`` is s'y and ``bent`` is H y.
         value = reached
         curvature = 0.0
         _project(held, new)
         for a in range(size):
-            step[a], x[a], g[a], new[a] = -length * step[a], trial[a], new[a], new[a] - g[a]
+            step[a] = -length * step[a]
+            x[a] = trial[a]
+            change = new[a] - g[a]
+            g[a] = new[a]
+            new[a] = change
             curvature += step[a] * new[a]
         if curvature > 1e-10 * length * promised:
             form = (1 + _multiply(H, new, bent) / curvature) / curvature
@@ -412,6 +461,7 @@ def complete(
     for number in range(len(points)):
         checkpoint()
         p = points[number]
+        # The cross-products for each pair of regimes.
         M = np.zeros((R, R, m + k, m + k))
         _weigh(model, p, w)
         for r in range(R):
@@ -419,11 +469,13 @@ def complete(
                 for t in range(n):
                     weights[t] = precisions[t] * w[r, t] * w[s, t]
                 add_moments(Z, 0, n, weights, M[r, s])
+        # Factor the normal equations, which all the targets share.
         for a in range(R * m):
             for c in range(a + 1):
                 A[a, c] = M[a // m, c // m, max(a % m, c % m), min(a % m, c % m)]
                 A[a, c] += model.penalty[a, c] if len(model.penalty) else 0.0
         eliminate(A, R * m, R * m, COLLINEAR * n)
+        # Solve them for each target's coefficients.
         for i in range(k):
             for a in range(R * m):
                 b[a] = 0.0
@@ -434,6 +486,7 @@ def complete(
             substitute(A, b)
             for a in range(R * m):
                 p[a * k + i] = b[a]
+        # Each covariance matrix is a weighted mean of the errors' products.
         _errors(model, p, work)
         at = R * m * k
         mass = work.spare[0]
@@ -441,10 +494,13 @@ def complete(
             total = 0.0
             for t in range(n):
                 mass[t] = w[r, t] ** 2 if model.V > 1 else 1.0
-                weights[t], total = mass[t] * precisions[t], total + mass[t]
+                weights[t] = mass[t] * precisions[t]
+                total = total + mass[t]
             for i in range(k):
                 for j in range(i + 1):
-                    p[at] = _dot(weights, work.e[i], work.e[j]) / total + 2 * FLOOR * (i == j)
+                    p[at] = _dot(weights, work.e[i], work.e[j]) / total + (
+                        2 * FLOOR if i == j else 0.0
+                    )
                     at += 1
         values[number] = _penalty(model, p, g) - _density(model, p, work)
     return values

@@ -108,7 +108,10 @@ def _either(
             m3 = m3 + _pick(u3, a, b) * x[3]
         out = advance(mean, _GROUPS * i)
         e = advance(noise, i * BLOCK)
-        out[0], out[1], out[2], out[3] = m0, m1, m2, m3
+        out[0] = m0
+        out[1] = m1
+        out[2] = m2
+        out[3] = m3
         for q in range(_GROUPS):
             error = _pick(high[q], load(e, WIDTH * q), load(e, k * BLOCK + WIDTH * q))
             y[_GROUPS * i + q] = out[q] + error
@@ -126,6 +129,7 @@ def _step(
     mean, w, L = work
     slopes = pointer(model.slopes)
     past = advance(y, -_GROUPS * size)
+    # The transition variable of each of the four groups.
     z0 = z1 = z2 = z3 = broadcast(z)
     for term in range(len(model.back)):
         c = pointer(model.weights)[term]
@@ -134,6 +138,7 @@ def _step(
         z1 = z1 + c * x[1]
         z2 = z2 + c * x[2]
         z3 = z3 + c * x[3]
+    # A regime's weight is the transition at its lower threshold less that at its upper one.
     w[0] = w[1] = w[2] = w[3] = 1.0
     for r in range(1, R):
         c = pointer(model.thresholds)[r - 1]
@@ -149,6 +154,7 @@ def _step(
         _either(model, y, constants, noise, mean, advance(w, _GROUPS))
         return
     for i in range(k):
+        # The mean of series i is the weighted sum of the regimes' means.
         m0 = m1 = m2 = m3 = broadcast(0.0)
         # Two regimes share each load. One that is left over is paired with itself, without weight.
         for r in range(0, R, 2):
@@ -181,7 +187,11 @@ def _step(
                 m3 = m3 + u[7] * b3
         out = advance(mean, _GROUPS * i)
         now = advance(y, _GROUPS * i)
-        out[0], out[1], out[2], out[3] = m0, m1, m2, m3
+        out[0] = m0
+        out[1] = m1
+        out[2] = m2
+        out[3] = m3
+        # Add the regimes' weighted errors, unless they are to be blended below.
         for r in range(0 if len(model.covariances) else R):
             u = advance(w, _GROUPS * r)
             e = advance(noise, (r * k + i) * BLOCK)
@@ -189,7 +199,10 @@ def _step(
             m1 = m1 + u[1] * load(e, WIDTH)
             m2 = m2 + u[2] * load(e, 2 * WIDTH)
             m3 = m3 + u[3] * load(e, 3 * WIDTH)
-        now[0], now[1], now[2], now[3] = m0, m1, m2, m3
+        now[0] = m0
+        now[1] = m1
+        now[2] = m2
+        now[3] = m3
     for q in range(_GROUPS if len(model.covariances) else 0):
         _add_blended(model, advance(w, q), advance(noise, WIDTH * q), L, advance(y, q))
 
@@ -276,6 +289,7 @@ def respond(
             checkpoint()
             # The run without a shock comes first, as case -1.
             for case in range(-1, cases):
+                # The shocked first period: the unshocked one, moved along the impacts.
                 for q in range(_GROUPS if case >= 0 else 0):
                     move = broadcast(sizes[case, history])
                     for j in range(k):
@@ -300,6 +314,7 @@ def respond(
                         sums[((case + 1) * H + h) * k + i] += (x[0] + x[1]) + (x[2] + x[3])
                 for entry in range(row if case < 0 else 0):
                     unshocked[entry] = y[entry]
+        # A response is the mean of the shocked paths less that of the unshocked ones.
         for case in range(cases):
             for h in range(H):
                 for i in range(k):

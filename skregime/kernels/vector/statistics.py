@@ -15,6 +15,7 @@ from skregime.kernels.shared.jit import lean_helper, sweeping_kernel
 
 @lean_helper
 def _add_row(q: np.ndarray, e: np.ndarray, C: np.ndarray, sums: np.ndarray) -> None:
+    """Add ``q q'`` to ``C``, and ``e q'`` to ``sums``, which is ``s'``."""
     for i in range(len(q)):
         value = q[i]
         for j in range(len(q)):
@@ -44,6 +45,7 @@ def least_determinants(
         for position in range(done, cut):
             _add_row(Q[order[position]], E[order[position]], C, sums)
         done = cut
+        # The lower triangle of [[C - C C, s], [s', total]].
         for i in range(m):
             for j in range(i + 1):
                 value = C[i, j]
@@ -58,6 +60,7 @@ def least_determinants(
             for b in range(a + 1):
                 for lane in range(LANES):
                     A[m + a, m + b, lane] = total[a, b, lane]
+        # The determinant is the product of its last k pivots.
         eliminate_lanes(A, m + k, m + k - 1, COLLINEAR)
         for a in range(1, k):
             for lane in range(LANES):
@@ -106,7 +109,10 @@ def _score_variance(
 
 @sweeping_kernel
 def robust_scores(Q: np.ndarray, order: np.ndarray, cuts: np.ndarray, E: np.ndarray) -> np.ndarray:
-    """The heteroskedasticity-robust LM statistic at each cut (rows), for each lane."""
+    """The heteroskedasticity-robust LM statistic at each cut (rows), for each lane.
+
+    It is ``vec(s)' inv(V) vec(s)``, with the blocks of ``V`` from ``_score_variance``.
+    """
     m = Q.shape[1]
     k = E.shape[1]
     size = m * k
@@ -132,6 +138,7 @@ def robust_scores(Q: np.ndarray, order: np.ndarray, cuts: np.ndarray, E: np.ndar
             _add_row(Q[order[position]], E[order[position]], C, sums)
             _add_products(Q[order[position]], E[order[position]], low)
         done = cuts[number]
+        # Border V with vec(s) and a zero. Elimination leaves minus the statistic in that corner.
         for a in range(k):
             for b in range(a + 1):
                 _score_variance(C, low[a, b], whole[a, b], F, block)
