@@ -23,8 +23,15 @@ CHUNK = 16
 _PER_DEPTH = 0.2
 # More missing forecasts than this are not sought one by one; their depth is extrapolated.
 _SOUGHT = 6
+# What ``Work.trace`` holds for each period.
 _Z, _HIGH, _LOW, _HIGH_GAP, _LOW_GAP, _ERROR = range(6)
 TRACED = 6
+# ``Work.short`` has four parts, each with an entry for each of three regimes: the shortfall in
+# weight, that in depth, the period that sets the depth, and the factor that scales it.
+SHORTFALLS = 12
+_WEIGHT, _DEPTH, _DEPTH_PERIOD, _DEPTH_FACTOR = range(0, SHORTFALLS, 3)
+# The first two parts are residuals, each with a row of the Jacobian in ``Work.penalty``.
+PENALTIES = 6
 
 
 class ForecastProblem(NamedTuple):
@@ -51,11 +58,9 @@ class Work(NamedTuple):
 
     weight: Pointer  # (n,)
     trace: Pointer  # (n, TRACED)
-    short: (
-        Pointer  # (12,): by regime, the lack of weight and of depth, and the depth's row and factor
-    )
+    short: Pointer  # (SHORTFALLS,)
     signal: Pointer  # (width,): dz/dtheta
-    penalty: Pointer  # (6, width)
+    penalty: Pointer  # (PENALTIES, width)
     block: Pointer  # (CHUNK, width)
     normal: Pointer  # (width, width): the upper triangle
     width: int
@@ -76,6 +81,7 @@ def _transitions(theta: Pointer, k: int, three: bool) -> tuple[Lanes, Lanes, Lan
 
 @inline
 def _depth(regime: int, z: Lanes, upper: Lanes, lower: Lanes) -> Lanes:
+    """How far ``z`` is inside the regime's nearest threshold; negative if it is outside."""
     if regime == 0:
         return z - upper
     return lower - z if regime == 1 else minimum(upper - z, z - lower)
@@ -89,11 +95,13 @@ def _lack_of_depth(
     n = len(problem.y)
     scale = problem.scale
     trace = work.trace
+    # Count the forecasts that the regime lacks.
     lacking = broadcast(problem.least)
     for t in range(n):
         if problem.weight[t] > 0.0:
             depth = _depth(regime, trace[t * TRACED + _Z], upper * scale[t], lower * scale[t])
             lacking -= if_less(depth, MARGIN, 0.0, 1.0)
+    # Each pass finds the deepest of those that are not yet counted, with its ties.
     ceiling = broadcast(MARGIN)
     row = broadcast(-1.0)
     found = broadcast(0.0)
@@ -114,8 +122,9 @@ def _lack_of_depth(
         row = if_less(found, lacking, where, row)
         found = if_less(found, lacking, found + ties, found)
     factor = _PER_DEPTH * maximum(lacking / maximum(found, broadcast(1.0)), broadcast(1.0))
-    work.short[3 + regime] = factor * (MARGIN - ceiling)
-    work.short[6 + regime], work.short[9 + regime] = row, factor
+    work.short[_DEPTH + regime] = factor * (MARGIN - ceiling)
+    work.short[_DEPTH_PERIOD + regime] = row
+    work.short[_DEPTH_FACTOR + regime] = factor
 
 
 @inline
@@ -134,6 +143,7 @@ def sum_of_squares(theta: Pointer, problem: ForecastProblem, stiffness: float, w
     all_high = zero
     all_low = zero
     count = 0.0
+    # The recursion, and its weighted squared errors.
     for t in range(n):
         base = zero
         high_gap = zero
@@ -152,19 +162,24 @@ def sum_of_squares(theta: Pointer, problem: ForecastProblem, stiffness: float, w
         error = work.weight[t] * (problem.y[t] - base - high_gap * high - low_gap * low)
         total += error * error
         row = advance(work.trace, t * TRACED)
-        row[_Z], row[_HIGH], row[_LOW] = z, high, low
-        row[_HIGH_GAP], row[_LOW_GAP], row[_ERROR] = high_gap, low_gap, error
+        row[_Z] = z
+        row[_HIGH] = high
+        row[_LOW] = low
+        row[_HIGH_GAP] = high_gap
+        row[_LOW_GAP] = low_gap
+        row[_ERROR] = error
         if problem.weight[t] > 0.0:
             all_high = all_high + high
             all_low = all_low + low
             count = count + 1.0
+    # The penalties on regimes that are too small, and then the prior's.
     all_low = all_low if three else count - all_high
     for regime in range(3 if three else 2):
         held = all_high if regime == 0 else all_low if regime == 1 else count - all_high - all_low
-        work.short[regime] = maximum(problem.share + MARGIN - held / count, zero)
+        work.short[_WEIGHT + regime] = maximum(problem.share + MARGIN - held / count, zero)
         _lack_of_depth(regime, upper, lower, problem, work)
-        weight = work.short[regime]
-        depth = work.short[3 + regime]
+        weight = work.short[_WEIGHT + regime]
+        depth = work.short[_DEPTH + regime]
         total += stiffness * stiffness * (weight * weight + depth * depth)
     for i in range(len(problem.prior)):
         for j in range(len(problem.prior)):
@@ -199,8 +214,14 @@ def _accumulate(rows: Pointer, count: int, width: int, normal: Pointer) -> None:
                 b1 = b1 + b * c[1]
                 b2 = b2 + b * c[2]
                 b3 = b3 + b * c[3]
-            first[0], first[1], first[2], first[3] = a0, a1, a2, a3
-            second[0], second[1], second[2], second[3] = b0, b1, b2, b3
+            first[0] = a0
+            first[1] = a1
+            first[2] = a2
+            first[3] = a3
+            second[0] = b0
+            second[1] = b1
+            second[2] = b2
+            second[3] = b3
 
 
 @inline
@@ -212,13 +233,18 @@ def _depth_row(
     scale = problem.scale[t]
     three = problem.three
     at = 3 * k if three else 2 * k
-    here = if_less(absolute(work.short[6 + regime] - t), 0.5, work.short[9 + regime], 0.0)
+    here = if_less(
+        absolute(work.short[_DEPTH_PERIOD + regime] - t),
+        0.5,
+        work.short[_DEPTH_FACTOR + regime],
+        0.0,
+    )
     on_upper = broadcast(1.0 if regime == 0 or not three else 0.0)
     sign = broadcast(1.0 if regime == 0 else -1.0)
     if regime == 2:
         on_upper = if_less((upper + lower) * scale, 2.0 * work.trace[t * TRACED + _Z], 1.0, 0.0)
         sign = 1.0 - 2.0 * on_upper
-    row = advance(work.penalty, (3 + regime) * work.width)
+    row = advance(work.penalty, (_DEPTH + regime) * work.width)
     for j in range(at + (4 if three else 2)):
         row[j] += here * sign * work.signal[j]
     row[at + 1] -= here * sign * scale * on_upper
@@ -232,7 +258,8 @@ def normal_equations(
 ) -> None:
     """Fill ``work.normal`` with the cross products of the Jacobian and, last, the residuals.
 
-    The recursion is that of ``recursion.differentiate``.
+    The recursion is that of ``recursion.differentiate``. ``high_z``, ``high_g`` and ``high_k`` are
+    the high transition's derivatives in z, its log smoothness and its threshold; so for the low.
     """
     x = problem.x
     scale = problem.scale
@@ -249,7 +276,7 @@ def normal_equations(
     zero = broadcast(0.0)
     for j in range(width * width):
         work.normal[j] = zero
-    for j in range(6 * width):
+    for j in range(PENALTIES * width):
         penalty[j] = zero
     for j in range(size):
         dz[j] = zero
@@ -270,14 +297,17 @@ def normal_equations(
         high = traced[_HIGH]
         low = traced[_LOW]
         w = work.weight[t]
+        # Carry dz forward for the transitions' parameters, with last period's derivatives.
         up = gain * traced[_HIGH_GAP]
         down = gain * traced[_LOW_GAP]
         carry = up * high_z + down * low_z
-        dz[at], dz[at + 1] = carry * dz[at] + up * high_g, carry * dz[at + 1] + up * high_k
+        dz[at] = carry * dz[at] + up * high_g
+        dz[at + 1] = carry * dz[at + 1] + up * high_k
         if three:
             dz[at + 2] = carry * dz[at + 2] + down * low_g
             dz[at + 3] = carry * dz[at + 3] + down * low_k
 
+        # This period's derivatives, and the Jacobian's row for those parameters.
         high_z = gamma_high * high * (1.0 - high)
         low_z = gamma_low * low * (low - 1.0)
         high_g = high_z * (z - upper * scale[t])
@@ -287,22 +317,26 @@ def normal_equations(
         up = w * traced[_HIGH_GAP]
         down = w * traced[_LOW_GAP]
         reaction = up * high_z + down * low_z
-        row[at], row[at + 1] = reaction * dz[at] + up * high_g, reaction * dz[at + 1] + up * high_k
+        row[at] = reaction * dz[at] + up * high_g
+        row[at + 1] = reaction * dz[at + 1] + up * high_k
         if three:
             row[at + 2] = reaction * dz[at + 2] + down * low_g
             row[at + 3] = reaction * dz[at + 3] + down * low_k
+        # Both again for the coefficients: the base regime's, then the high and low differences.
         for part in range(regimes):
             before = gain * (broadcast(1.0) if part == 0 else old_high if part == 1 else old_low)
             now = w if part == 0 else w * high if part == 1 else w * low
             for j in range(k):
                 value = carry * dz[part * k + j] + before * x[t, j]
-                dz[part * k + j], row[part * k + j] = value, reaction * value + now * x[t, j]
+                row[part * k + j] = reaction * value + now * x[t, j]
+                dz[part * k + j] = value
         row[size] = traced[_ERROR]
         old_high = high
         old_low = low
         if t % CHUNK == CHUNK - 1 or t == n - 1:
             _accumulate(work.block, t % CHUNK + 1, width, work.normal)
 
+        # The derivatives of the penalties: of the regimes' weights if any lacks some, and depths.
         if light and problem.weight[t] > 0.0:
             count += 1.0
             for j in range(size):
@@ -314,18 +348,19 @@ def normal_equations(
                 penalty[width + at + 2] += low_g
                 penalty[width + at + 3] += low_k
         for regime in range(regimes):
-            if any_less(absolute(work.short[6 + regime] - t), 0.5):
+            if any_less(absolute(work.short[_DEPTH_PERIOD + regime] - t), 0.5):
                 _depth_row(regime, t, upper, lower, problem, work)
 
     # The base regime's weight is what the others leave.
     for j in range(size):
         penalty[(regimes - 1) * width + j] = -penalty[j] - penalty[width + j]
-    for i in range(6):
-        factor = if_less(0.0, work.short[i], stiffness / (max(count, 1.0) if i < 3 else 1.0), 0.0)
+    for i in range(PENALTIES):
+        periods = max(count, 1.0) if i < _DEPTH else 1.0  # A regime's weight is a mean.
+        factor = if_less(0.0, work.short[i], stiffness / periods, 0.0)
         for j in range(size):
             penalty[i * width + j] *= factor
         penalty[i * width + size] = stiffness * work.short[i]
-    _accumulate(penalty, 6, width, work.normal)
+    _accumulate(penalty, PENALTIES, width, work.normal)
     for i in range(len(problem.prior)):
         for j in range(len(problem.prior)):
             work.normal[i * width + j] += problem.prior[i, j]

@@ -66,8 +66,11 @@ def evaluate(
         high = _logistic(gamma_high * (z - upper * scale[t]))
         if three:
             low = _logistic(gamma_low * (lower * scale[t] - z))
-        trace[HIGH_GAP, t], trace[LOW_GAP, t], trace[SIGNAL, t] = high_gap, low_gap, z
-        trace[HIGH, t], trace[LOW, t] = high, low
+        trace[HIGH_GAP, t] = high_gap
+        trace[LOW_GAP, t] = low_gap
+        trace[SIGNAL, t] = z
+        trace[HIGH, t] = high
+        trace[LOW, t] = low
         trace[MEAN, t] = base + high_gap * high + low_gap * low
     return trace
 
@@ -112,7 +115,8 @@ def differentiate(
         low_g = low_z * (z - lower * scale[t])
         low_k = -low_z * scale[t]
         reaction = up * high_z + down * low_z
-        row[at], row[at + 1] = reaction * dz[at] + up * high_g, reaction * dz[at + 1] + up * high_k
+        row[at] = reaction * dz[at] + up * high_g
+        row[at + 1] = reaction * dz[at + 1] + up * high_k
         if three:
             row[at + 2] = reaction * dz[at + 2] + down * low_g
             row[at + 3] = reaction * dz[at + 3] + down * low_k
@@ -178,6 +182,9 @@ def simulate(
                 middle = max(1.0 - low - high, 0.0)
                 blend = low * variances[0] + middle * variances[-2] + high * variances[-1]
                 size = np.sqrt(blend / (low + middle + high))
-            out[0, h, p], out[1, h, p] = mean + size * shocks[h, p], mean
-            out[2, h, p], out[3, h, p], out[4, h, p] = forecast, high, low
+            out[0, h, p] = mean + size * shocks[h, p]
+            out[1, h, p] = mean
+            out[2, h, p] = forecast
+            out[3, h, p] = high
+            out[4, h, p] = low
     return out

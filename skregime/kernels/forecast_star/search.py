@@ -4,6 +4,8 @@ import numpy as np
 
 from skregime.kernels.forecast_star.objective import (
     CHUNK,
+    PENALTIES,
+    SHORTFALLS,
     TRACED,
     ForecastProblem,
     Work,
@@ -24,6 +26,14 @@ from skregime.kernels.shared.lanes import (
     store,
 )
 from skregime.kernels.shared.optimise import workspace
+
+#: A curvature so large that it holds its parameter still.
+_IMMOVABLE = 1e100
+#: Added to the damping after a step succeeds, so that it stays positive.
+_LEAST_DAMPING = 1e-9
+# Limits on the damping and on its growth, which keep them finite in a lane whose steps all fail.
+_MOST_DAMPING = 1e30
+_MOST_GROWTH = 1e3
 
 
 @inline
@@ -77,6 +87,7 @@ def _damped_step(
 ) -> Lanes:
     """Put the end of the damped Gauss-Newton step in ``trial``; return the fall it promises.
 
+    The step solves ``(J'J + ridge I) step = J'e``, and promises ``step' (J'e + ridge step)``.
     A smoothness, at ``at`` and ``at + 2``, is held where it presses on a bound.
     """
     width = work.width
@@ -87,7 +98,8 @@ def _damped_step(
         A[i * width + i] += ridge
     for i in range(at, size, 2):
         room = if_less(0.0, normal[i * width + size], highest - theta[i], theta[i] - lowest)
-        A[i * width + i] += if_less(0.0, room, 0.0, 1e100)
+        A[i * width + i] += if_less(0.0, room, 0.0, _IMMOVABLE)
+    # Gaussian elimination, which leaves the inverse pivots on the diagonal.
     for i in range(size):
         inverse = if_less(0.0, A[i * width + i], 1.0 / A[i * width + i], np.nan)
         A[i * width + i] = inverse
@@ -95,6 +107,7 @@ def _damped_step(
             factor = A[i * width + r] * inverse
             for j in range(r, size + 1):
                 A[r * width + j] -= factor * A[i * width + j]
+    # Back substitution.
     promise = broadcast(0.0)
     for i in range(size - 1, -1, -1):
         value = A[i * width + size]
@@ -122,22 +135,25 @@ def _descend(
     space: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """``descend``, with a start in each lane. ``out`` gets the values, and which still move."""
     count, size = thetas.shape
     n, k = problem.x.shape
     at = (3 if problem.three else 2) * k
     width = (size + 4) // 4 * 4
+    # Divide up the memory. Its first entry is the upper bound on the log smoothness.
     memory = as_lanes(pointer(space))
     theta = advance(memory, 1)
     trial = advance(theta, width)
     normal = advance(theta, 2 * width)
     weight = advance(normal, width * width)
     short = advance(weight, n * (1 + TRACED))
-    signal = advance(short, 12)
+    signal = advance(short, SHORTFALLS)
     penalty = advance(signal, width)
-    block = advance(signal, 7 * width)
+    block = advance(penalty, PENALTIES * width)
     fresh = advance(block, CHUNK * width)
     work = Work(weight, advance(weight, n), short, signal, penalty, block, fresh, width)
     for first in range(0, count, WIDTH):
+        # Load the next starts, and make them feasible. Lanes beyond the last repeat it.
         for lane in range(WIDTH):
             start = min(first + lane, count - 1)
             space[lane] = ceilings[start]
@@ -152,6 +168,7 @@ def _descend(
         _project(theta, problem)
         for j in range(size):
             trial[j] = theta[j]
+        # The first trial is the start itself. Its success divides the damping by three.
         value = broadcast(np.inf)
         promise = broadcast(1.0)
         moving = broadcast(1.0)
@@ -160,6 +177,7 @@ def _descend(
         for _ in range(n_trials + 1):
             checkpoint()
             new = if_less(0.0, moving, sum_of_squares(trial, problem, stiffness, work), np.inf)
+            # The lanes that improved move to their trial, and take its normal equations.
             if any_less(new, value):
                 normal_equations(trial, problem, stiffness, work)
                 _restrict(problem, work)
@@ -167,10 +185,17 @@ def _descend(
                     theta[i] = if_less(new, value, trial[i], theta[i])
                     for j in range(i * width + i, i * width + size + 1):
                         normal[j] = if_less(new, value, fresh[j], normal[j])
+            # Nielsen's rule. With rho the fall over its promise, success multiplies the damping
+            # by max(1 - (2 rho - 1)**3, 1 / 3), and failure by a factor that doubles each time.
             ratio = 2.0 * (value - new) / promise - 1.0
             eased = ridge * maximum(1.0 - ratio * ratio * ratio, broadcast(1.0 / 3.0))
-            ridge = if_less(new, value, eased + 1e-9, minimum(ridge * growth, broadcast(1e30)))
-            growth = if_less(new, value, 2.0, minimum(2.0 * growth, broadcast(1e3)))
+            ridge = if_less(
+                new,
+                value,
+                eased + _LEAST_DAMPING,
+                minimum(ridge * growth, broadcast(_MOST_DAMPING)),
+            )
+            growth = if_less(new, value, 2.0, minimum(2.0 * growth, broadcast(_MOST_GROWTH)))
             value = if_less(new, value, new, value)
             promise = _damped_step(
                 theta, normal, ridge, problem.lowest, highest, at, size, work, trial
@@ -207,7 +232,8 @@ def descend(
     count, size = thetas.shape
     n = len(problem.y)
     width = (size + 4) // 4 * 4
-    space = workspace(13 + n * (1 + TRACED) + width * (9 + CHUNK + 2 * width))
+    rows = 3 + PENALTIES + CHUNK + 2 * width  # Of ``width`` lanes each, as ``_descend`` uses them.
+    space = workspace(1 + SHORTFALLS + n * (1 + TRACED) + width * rows)
     out = np.empty((2, count + WIDTH))
     weights = problem.weight[None] if weights is None else weights
     highest = np.fmin(np.full(count, problem.highest), np.inf if ceilings is None else ceilings)

@@ -67,5 +67,7 @@ def fit_levels(
                 loss += np.log(variance) + squares[t] / variance
             else:
                 loss += (squares[t] - variance) ** 2
-        out[i, 0], out[i, 1], out[i, 2] = loss, before, after
+        out[i, 0] = loss
+        out[i, 1] = before
+        out[i, 2] = after
     return out

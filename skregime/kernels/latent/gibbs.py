@@ -29,11 +29,12 @@ def marginal(
     """The log-likelihood with the coefficients integrated out, up to a constant.
 
     Leaves in ``root`` the factor of their posterior precision, and in ``half`` their posterior
-    mean times ``root.T``.
+    mean times ``root.T``. The result is ``half' half / 2 - log det root``.
     """
     k, n = p.target.shape
     width = len(p.source)
     high = len(p.lags) + 2
+    # The design above the targets, weighted, and their cross-products.
     design = np.empty((width + k, n))
     scale = np.empty(n)
     for t in range(n):
@@ -52,6 +53,7 @@ def marginal(
     for j in range(width + k):
         for other in range(j):
             gram[other, j] = gram[j, other]
+    # The posterior precision, and in ``half`` its product with the posterior mean.
     for a in range(len(half)):
         i = p.equation[a]
         j = p.column[a]
@@ -71,6 +73,7 @@ def marginal(
 
 @lean_inline
 def _process_cost(p: LatentProblem, process: np.ndarray) -> float:
+    """Minus the log of the normal prior density of ``process``, up to a constant."""
     total = 0.0
     for i in range(len(process)):
         for j in range(len(process)):
@@ -92,6 +95,7 @@ def draw_coefficients(
     n = len(s.path)
     size = len(s.values)
     x = regressors(p)
+    # What ``marginal`` leaves: entry ``kept`` for the current point, and the other for a proposal.
     roots = np.empty((2, size, size))
     halves = np.empty((2, size))
     path = np.empty(n)
@@ -100,6 +104,7 @@ def draw_coefficients(
     kept = 0
     slopes = 0
     paths = 0
+    # Trial -1 proposes nothing, and only evaluates the current point.
     for trial in range(-1, n_slope + n_path):
         checkpoint()
         copy(s.path, path)
@@ -109,16 +114,19 @@ def draw_coefficients(
         if trial >= 0:
             step = rng.standard_normal() * math.exp(-2.0 * rng.random())
             if trial < n_slope:
+                # A random walk in the log slope.
                 slope *= math.exp(2.0 * step)
                 if not p.slope_low < slope < p.slope_high:
                     continue
             elif p.order > 0:
+                # A triangular bump in the path, which reaches from 4 to 128 periods each way.
                 centre = n * rng.random()
                 reach = 4.0 * 32.0 ** rng.random()
                 step *= 2.0 * p.shock_sd * math.sqrt(reach)
                 for t in range(n):
                     path[t] += step * max(1.0 - abs(t - centre) / reach, 0.0)
             elif trial == n_slope + n_path - 1:
+                # A draw from the prior, whose density enters the acceptance ratio.
                 slope = p.slope_high - (p.slope_high - p.slope_low) * rng.random()
                 for j in range(len(process)):
                     step = rng.standard_normal() / math.sqrt(p.process_precision[j, j])
@@ -126,6 +134,7 @@ def draw_coefficients(
                 correction = _process_cost(p, process) - _process_cost(p, s.process)
                 correction -= math.log(slope / s.slope[0])
             else:
+                # A random walk in one coefficient of the threshold.
                 j = trial % len(process)
                 step *= 2.0 * math.exp(-4.0 * rng.random()) / math.sqrt(p.process_precision[j, j])
                 process[j] += step
@@ -134,6 +143,7 @@ def draw_coefficients(
                 path[t] = 0.0
                 for j in range(len(process)):
                     path[t] += process[j] * p.basis[j, t]
+        # The Metropolis-Hastings test.
         value = math.log(slope) - refresh(p, path, process, slope, x) - _process_cost(p, process)
         value += marginal(p, s, x, roots[1 - kept], halves[1 - kept])
         if trial < 0 or math.log(rng.random()) < value - current + correction:
@@ -142,8 +152,11 @@ def draw_coefficients(
             s.slope[0] = slope
             copy(path, s.path)
             copy(process, s.process)
-            slopes += 0 <= trial < n_slope
-            paths += trial >= n_slope
+            if trial >= n_slope:
+                paths += 1
+            elif trial >= 0:
+                slopes += 1
+    # Draw the coefficients from their normal posterior: inv(root') (half + noise).
     for a in range(size):
         s.values[a] = halves[kept, a] + rng.standard_normal()
     backward(roots[kept], s.values)
@@ -168,7 +181,10 @@ def _is_stationary(process: np.ndarray) -> bool:
 
 @inline
 def _draw_inverse(p: LatentProblem, s: State, e: np.ndarray, rng: np.random.Generator) -> None:
-    """The Wishart draw, by Bartlett's decomposition."""
+    """Draw the errors' precision from its Wishart posterior, by Bartlett's decomposition.
+
+    Its scale matrix is the inverse of ``wishart_scale I + sum(weight e e')``.
+    """
     k, n = p.target.shape
     root = np.empty((k, k))
     weighted = np.empty((1, n))
@@ -209,12 +225,14 @@ def _draw_process(
     shock = len(p.lags) + 1
     first = p.first_free
     size = len(s.process) - first
+    # With l the errors' loadings on u, ``pull`` is inverse @ l, and ``strength`` is l' pull.
     pull = np.zeros(k)
     strength = 0.0
     for i in range(k):
         for j in range(k):
             pull[i] += s.inverse[i, j] * both[j, shock]
         strength += pull[i] * both[i, shock]
+    # The normal equations of the change: the prior's part, and then each period's.
     root = np.empty((size, size))
     change = np.zeros(size)
     row = np.empty(size)
@@ -231,6 +249,7 @@ def _draw_process(
             change[a] += row[a] * score
             for b in range(a + 1):
                 root[a, b] += row[a] * row[b] * (1 + s.weight[t] * strength)
+    # Draw from the normal distribution that they define.
     cholesky(root)
     forward(root, change)
     for a in range(size):
@@ -255,6 +274,7 @@ def draw_rest(p: LatentProblem, s: State, rng: np.random.Generator) -> None:
     refresh(p, s.path, s.process, s.slope[0], x)
     residuals(p.target, both, x, e)
     _draw_inverse(p, s, e, rng)
+    # Each weight is chi-squared with df + k degrees of freedom, over df + e' inverse e.
     if p.df > 0:
         for t in range(n):
             if p.used[t] > 0:

@@ -50,6 +50,7 @@ def _scores(
     out = pointer(work)
     inverse = pointer(s.inverse)
     last = n - WIDTH  # The last block repeats some of the one before.
+    # The errors e = w - A x - F D x. ``low`` is a row of A, and ``excess`` one of D.
     for i in range(k):
         low = advance(pointer(both), i * (q + 2))
         excess = advance(pointer(both), (k + i) * (q + 2))
@@ -71,6 +72,7 @@ def _scores(
                 jump1 = jump1 + excess[j] * b
             store(out, i * n + t, e0 - load(data, (q + 2) * n + t) * store(jumps, t, jump0))
             store(out, i * n + u, e1 - load(data, (q + 2) * n + u) * store(jumps, u, jump1))
+    # The scores weight * inverse @ e, and through them the derivatives in g and u.
     for block in range(0, n, WIDTH):
         t = min(block, last)
         now = advance(data, t)
@@ -106,7 +108,11 @@ def potential(
     both: np.ndarray,
     gradient: np.ndarray,
 ) -> float:
-    """Minus the log posterior at ``position``, and its gradient. ``work`` has ``4 k + 3`` rows."""
+    """Minus the log posterior at ``position``, and its gradient. ``work`` has ``4 k + 3`` rows.
+
+    Up to a constant it is ``sum(weight e' inverse e) / 2 - log(slope)``, plus the quadratic forms
+    of the priors of the path and the coefficients.
+    """
     k, n = p.target.shape
     q = len(p.lags)
     size = len(s.values)
@@ -115,12 +121,14 @@ def potential(
     slope = math.exp(position[-1])
     total = refresh(p, position[:n], s.process, slope, x) - position[-1]
     arrange(p, values, both)
+    # The rows of ``work`` that ``_scores`` fills.
     score = 2 * k
     by_gap = 4 * k
     by_shock = 4 * k + 1
     _scores(p, s, slope, x, work, both)
     for i in range(k):
         total += 0.5 * dot(work, i, work, score + i, n)
+    # The gradient in the log slope, and then in the coefficients, with their prior.
     gradient[-1] = dot(work, 4 * k + 2, x, q, n) - 1.0
     products(work[score:], x, both, False)
     for a in range(size):
@@ -130,6 +138,7 @@ def potential(
         fit = p.level[j] * both[i, p.source[j]] + p.tilt[j] * both[k + i, p.source[j]]
         gradient[n + a] = p.precision[a] * away - fit
         total += 0.5 * p.precision[a] * away * away
+    # The gradient in the path: first through the shocks u,
     anchor = p.gap_precision * dot(x, q, p.lags, 0, n)
     shock = work[by_shock]
     gaps = work[by_gap, 1:]
@@ -146,6 +155,7 @@ def potential(
         earlier = gradient[m - j :]
         for t in range(n - m):
             earlier[t] -= factor * later[t]
+    # and then through the gaps g, and the prior on their sum.
     for t in range(n - 1):
         gradient[t] -= gaps[t] + anchor * used[t]
     return total
@@ -238,6 +248,7 @@ def trajectory(
     copy(s.path, position)
     copy(s.values, position[n:])
     position[-1] = math.log(s.slope[0])
+    # Turn the noise into a momentum whose covariance is the mass matrix, block by block.
     for t in range(n):
         value = noise[t] / math.sqrt(mass.band[0, t])
         momentum[0, t] += value + noise[-1] * mass.spike[0, t]
@@ -257,6 +268,7 @@ def trajectory(
         after = potential(p, s, position, x, work, both, gradient)
         if leap == 0:
             before = after
+        # The momentum takes half a step at each end, and whole steps between.
         kick = step if 0 < leap < n_steps else 0.5 * step
         for i in range(total):
             momentum[0, i] -= kick * gradient[i]
@@ -265,6 +277,7 @@ def trajectory(
             return position, after - before, energy - kinetic
         for i in range(total):
             position[i] += step * speed[0, i]
+        # Reflect the log slope at a bound. If it is then past the other, reject the trajectory.
         if not low < position[-1] < high:
             position[-1] = 2 * (high if position[-1] >= high else low) - position[-1]
             momentum[0, -1] = -momentum[0, -1]

@@ -32,9 +32,11 @@ from skregime.kernels.shared.lanes import (
     store,
 )
 
-# The transition function is interpolated between nodes this dense, out to this reach. That is
-# several times faster than erf, and within 1e-9 of it.
-NODES, REACH = 64, 32
+# The transition function is interpolated, which is several times faster than erf, and within 1e-9
+# of it. There are this many nodes to a unit of its argument,
+NODES = 64
+# out to this distance from zero.
+REACH = 32
 
 
 class LatentProblem(NamedTuple):
@@ -255,6 +257,7 @@ def refresh(
     table = p.table
     previous = p.previous
     used = p.used
+    # The gaps g, and F with its derivative: eight periods at a time, and then the rest.
     whole = n - (n - 1) % WIDTH
     sums = broadcast(0.0)
     for t in range(1, whole, WIDTH):
@@ -269,6 +272,7 @@ def refresh(
         total += gap
         x[q, t] = gap
         x[q + 2, t], x[q + 3, t] = transition(table, slope * gap)
+    # The shocks u of a latent threshold.
     if p.order > 0:
         m = p.order
         scale = 1 / p.shock_sd

@@ -105,7 +105,8 @@ def simulate(
                 own = math.sqrt(max(own, 0.0))
             gap = z - (past[0] if m else thresholds[p, h])
             high = transition(shared.table, draws.slope[d] * gap)[0] if gap == gap else np.nan
-            out[h, 3 * k, p], out[h, 3 * k + 1, p] = 1 - high, high
+            out[h, 3 * k, p] = 1 - high
+            out[h, 3 * k + 1, p] = high
             for j in range(n_regressors):
                 x[first_regressor + j] = exogenous[h, j]
             _regime_means(draws, d, x, means)
@@ -122,7 +123,9 @@ def simulate(
                 if i == shared.driver:
                     mean += z
                     z = mean + error
-                out[h, i, p], out[h, k + i, p], out[h, 2 * k + i, p] = mean + error, mean, variance
+                out[h, i, p] = mean + error
+                out[h, k + i, p] = mean
+                out[h, 2 * k + i, p] = variance
             if m:
                 u = own * shocks[h, k, p]
                 for i in range(k):
@@ -178,8 +181,10 @@ def particle_filter(
             for j in range(k):
                 root[i, j] = draws.covariance[d, i, j]
         cholesky(root)
+        # A particle holds the threshold's last m values, and then the sum of the gaps.
         for a in range(count):
-            scores[a], now[a, m] = 0.0, gap_sums[d]
+            scores[a] = 0.0
+            now[a, m] = gap_sums[d]
             for j in range(m):
                 now[a, j] = paths[d, first - 1 - j] if j < first else 0.0
         mass = float(count)
@@ -190,6 +195,8 @@ def particle_filter(
             pinned = not math.isnan(paths[d, t])
             for a in range(count):
                 parents[row, a] = a
+            # Resample when the effective sample size is below half the particles. Sums of
+            # exponentials give sorted uniform draws. A pinned first particle keeps its parent.
             if mass * mass < 0.5 * count * square:
                 totals[d] += top + math.log(mass / count)
                 keep = int(pinned)
@@ -211,6 +218,7 @@ def particle_filter(
                 _regime_means(draws, d, lags[t], means)
             sd = shared.shock_sd if t else shared.start_sd
             top = -np.inf
+            # Move each particle on, and add the period's log density to its log weight.
             for a in range(count):
                 b = parents[row, a]
                 centre = now[b, 0] if t else shared.start_mean
@@ -238,17 +246,21 @@ def particle_filter(
                         distance = -2 * log_kernel(log_tail(distance, 1 / shared.df), shared.df, k)
                     scores[a] -= 0.5 * distance
                 top = max(top, scores[a])
-            now, then, mass, square = then, now, 0.0, 0.0
+            now, then = then, now
+            mass = 0.0
+            square = 0.0
             for a in range(count):
                 weights[a] = math.exp(scores[a] - top)
                 mass = mass + weights[a]
                 square = square + weights[a] * weights[a]
         totals[d] += top + math.log(mass / count)
+        # Draw one particle by its weight, and trace its ancestors back.
         b = 0
         rest = mass * rng.random() - weights[0]
         while rest > 0 and b < count - 1:
             b += 1
             rest -= weights[b]
         for row in range(n - first - 1, -1, -1):
-            paths[d, first + row], b = values[row, b], parents[row, b]
+            paths[d, first + row] = values[row, b]
+            b = parents[row, b]
     return totals

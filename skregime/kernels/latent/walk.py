@@ -74,7 +74,8 @@ def condition(p: LatentProblem, s: State) -> Terms:
     fixed = terms.fixed
     combine(white, p.lags, q, by_period)
     for i in range(k):
-        fixed[GAP, i], fixed[GAP_TILT, i] = white[i, q], white[k + i, q]
+        fixed[GAP, i] = white[i, q]
+        fixed[GAP_TILT, i] = white[k + i, q]
         fixed[LOADING, i] = white[i, q + 1]
         for t in range(n):
             by_period[i, t] = -by_period[i, t]
@@ -113,7 +114,8 @@ def decide(
     if accepted:
         terms.gap_sum[0] = after
         for t in range(first, last):
-            terms.cost[_NOW, t], s.path[t] = terms.cost[_PROPOSED, t], path[t]
+            terms.cost[_NOW, t] = terms.cost[_PROPOSED, t]
+            s.path[t] = path[t]
     else:
         for t in range(first, stop):
             path[t] = s.path[t]
