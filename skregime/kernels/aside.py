@@ -20,7 +20,9 @@ from skregime.kernels.shared import cache, optimise
 from skregime.kernels.shared.cache import DiskCache
 from skregime.kernels.structural import linear, switching
 
-_INT, _BOOL, _INTS = types.int64, types.boolean, types.int64[::1]
+_INT = types.int64
+_BOOL = types.boolean
+_INTS = types.int64[::1]
 _ROW, _TABLE, _CUBE = (types.Array(types.float64, axes, "C") for axes in (1, 2, 3))
 _PROBLEM = types.NamedTuple([_INT, _ROW, _INTS, _INT], optimise.Problem)
 _MODEL = types.NamedTuple(

@@ -115,7 +115,8 @@ def adjustment_statistics(design: Design, errors: np.ndarray, A: np.ndarray) -> 
         u = y[k - 1]
         for row in range(count):
             t = rows[row]
-            x[row], work[lags, row] = u[t - 1], u[t] - u[t - 1]
+            x[row] = u[t - 1]
+            work[lags, row] = u[t] - u[t - 1]
             z[row] = u[t - 1] - u[t - 2] if kind == MOMENTUM else u[t - 1]
             for lag in range(lags):
                 work[lag, row] = u[t - 1 - lag] - u[t - 2 - lag]
@@ -145,7 +146,8 @@ def adjustment_statistics(design: Design, errors: np.ndarray, A: np.ndarray) -> 
             if searched or (z[row] < -given if kind == BAND else z[row] <= given + 1e-9):
                 _add(high if kind == BAND and x[row] > 0 else low, x[row], work, row)
             after = z[order[position + 1]] if searched and position + 1 < count else np.inf
-            allowed = least <= position + 1 <= count - least * (kind != BAND)
+            most = count if kind == BAND else count - least
+            allowed = least <= position + 1 <= most
             if (allowed and after - z[row] > 1e-9) if searched else position + 1 == count:
                 for j in range(0 if kind == BAND else lags + 2):
                     high[j] = whole[j] - low[j]

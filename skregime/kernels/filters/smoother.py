@@ -101,7 +101,7 @@ def run_smoother(
                 continue
             for i in range(m):
                 for j in range(m):
-                    L[0, i, j] = (i == j) - K[t, s, i] * z[s, j]
+                    L[0, i, j] = (1.0 if i == j else 0.0) - K[t, s, i] * z[s, j]
                     L[1, i, j] = (K[t, s, i] * f - M[s, i]) * z[s, j] / finf if finf else 0.0
             r, N = _carry_back(r, N, L, orders)
             order, variance = (1, finf) if finf else (0, f)

@@ -51,7 +51,7 @@ def descend(
     results = np.full((count, n_results), np.inf)
     gains = np.full(count, np.inf)
     left = np.zeros(WIDTH)
-    # Places in the state of a descent, after the value, the point and the inverse Hessian.
+    # Positions in the state of a descent, after the value, the point and the inverse Hessian.
     slopes = 1 + k + k * k
     trial = slopes + 2 * k
     length = slopes + 5 * k

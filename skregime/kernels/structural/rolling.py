@@ -16,7 +16,7 @@ from skregime.kernels.structural.linear import BLOCK, HEADER, Header, read_heade
 from skregime.kernels.structural.three_states import SCALE, TABLE
 
 _GAUSSIAN = Adaptation()
-# The places among the integers of what changes with the window.
+# The positions among the integers of what changes with the window.
 _LENGTH = Header._fields.index("n")
 _COUNTED = Header._fields.index("n_counted")
 
