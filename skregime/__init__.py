@@ -13,9 +13,17 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "analysis": ["LocalProjections", "enders_siklos_test", "local_projections", "unit_root_test"],
+    "analysis.cycles": ["concordance", "sahm_rule", "turning_points"],
+    "analysis.stationary": ["StationaryTransformer"],
     "auto": ["AutoRegime", "SeasonalRandomWalk"],
     "catalog": ["list_models", "make_model"],
-    "datasets": ["fetch_fred", "load_us_gdp_growth", "load_us_macro", "load_us_unemployment"],
+    "datasets": [
+        "fetch_fred",
+        "load_us_coincident",
+        "load_us_gdp_growth",
+        "load_us_macro",
+        "load_us_unemployment",
+    ],
     "dynamics": ["ImpulseResponse", "JointDensity", "PredictiveDensity", "StructuralResponses"],
     "evaluation": ["Comparison", "PanelComparison", "compare"],
     "evaluation.dating": ["real_time_probabilities", "score_probabilities"],
@@ -28,6 +36,7 @@ _EXPORTS = {
     "storage.saving": ["load", "save"],
     "models.threshold.autoregressive": ["SETAR", "STAR"],
     "models.threshold.regressors": ["SmoothTransitionRegressor", "ThresholdRegressor"],
+    "models.factor": ["MarkovFactor"],
     "models.forecast_star": ["ForecastSTAR"],
     "models.hysteresis": ["HysteresisUC", "HysteresisVerdict"],
     "models.latent": ["LatentThresholdPrior", "LatentThresholdSTAR"],

@@ -20,6 +20,7 @@ _PACKAGES = (
     "auto",
     "models.threshold.vector",
     "models.smoothing",
+    "models.factor",
 )
 
 

@@ -43,6 +43,7 @@ class Chooser(Protocol):
     """The hooks of ``RegimeForecaster`` that these choices call."""
 
     _gross_jump: float
+    _own_robustness: bool
 
     def _estimate(self, sample: Sample, seed: int) -> Estimate: ...
 
@@ -90,7 +91,7 @@ class Trial:
 
 def choose_errors(model: Chooser, sample: Sample, seed: int) -> Trial:
     """The fit with the errors that the model's argument gives, or that suit the sample."""
-    if not is_word(getattr(model, "errors", None), "auto"):
+    if model._own_robustness or not is_word(getattr(model, "errors", None), "auto"):
         return Trial(model, model._estimate(sample, seed), sample)
     suspects = jumping(sample.masked().y, model._gross_jump)
     jumps = suspects.any()

@@ -36,7 +36,7 @@ class Estimate(Generic[State]):
     held: tuple[str, ...] = ()
     #: On samples simulated from this fit, if forecasts are to allow for its error.
     refits: tuple["Estimate", ...] = ()
-    #: What ``errors="auto"`` chose, unless it was normal errors: "student" or "trimmed".
+    #: What ``errors="auto"`` chose, if not normal errors: "student", "trimmed" or "winsorised".
     chosen_errors: str = "gaussian"
     #: "regime" if ``variance="auto"`` estimated the regimes together with their variances.
     chosen_variance: str = "constant"

@@ -113,6 +113,8 @@ class RegimeForecaster(SktimeAdapter, Generic[State]):
     _explains_idle_columns = False
     #: Whether the model never returns to a mean.
     _has_trend = False
+    #: Whether ``_estimate`` itself guards against outliers under ``errors="auto"``.
+    _own_robustness = False
     #: The size from which a jump in the series is suspect. A fit with normal errors can hide one.
     _gross_jump = GROSS
     #: The doubles that a fit holds for each value of ``y``, beside what its parameters take.

@@ -60,6 +60,11 @@ def _markov() -> None:
     _used(sr.MarkovVAR(lags=1, **_FEW), sr.load_us_macro().iloc[:, :2]).structural_responses(2)
 
 
+def _factor() -> None:
+    growth = sr.StationaryTransformer().fit_transform(sr.load_us_coincident()[-120:])
+    sr.MarkovFactor(**_FEW).fit(growth).nowcast()
+
+
 def _forecast_star() -> None:
     model = sr.ForecastSTAR(lags=1, n_regimes=2, variance="break", n_starts=8, **_FEW)
     _used(model, _growth())
@@ -105,6 +110,7 @@ _STEPS: dict[str, Callable[[], None]] = {
     "ForecastSTAR": _forecast_star,
     "SETAR and STAR": _autoregressive,
     "Markov switching": _markov,
+    "factor models": _factor,
 }
 
 

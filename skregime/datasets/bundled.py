@@ -1,5 +1,7 @@
 """Data that needs no download."""
 
+from importlib.resources import files
+
 import numpy as np
 import pandas as pd
 
@@ -42,6 +44,31 @@ def load_us_gdp_growth() -> pd.Series:
     -1.4
     """
     return (100 * np.log(_macrodata("realgdp"))).diff().iloc[1:].rename("growth")
+
+
+def load_us_coincident() -> pd.DataFrame:
+    """Load the levels of four monthly US series that move with the cycle, from January 1959.
+
+    They are payroll ``employment`` (Bureau of Labor Statistics), industrial ``production`` (Federal
+    Reserve Board), real personal ``income`` less transfers (Bureau of Economic Analysis), and real
+    manufacturing and trade ``sales`` (Federal Reserve Bank of St. Louis). All are seasonally
+    adjusted, and as in the vintage of March 2026 of FRED-MD (McCracken and Ng 2016). The last
+    months of income and sales were not yet known.
+
+    Returns
+    -------
+    pandas.DataFrame
+        On a monthly ``PeriodIndex``.
+
+    Examples
+    --------
+    >>> from skregime import load_us_coincident
+    >>> str(load_us_coincident().index[-1])
+    '2026-02'
+    """
+    with files("skregime.datasets").joinpath("us_coincident.csv").open("rb") as file:
+        levels = pd.read_csv(file, index_col=0, dtype={"employment": float})
+    return levels.set_axis(pd.PeriodIndex(levels.index, freq="M"))
 
 
 def load_us_macro() -> pd.DataFrame:

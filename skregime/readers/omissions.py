@@ -13,6 +13,8 @@ from skregime.readers.records import Column, Grid, Options, Table, quote, spread
 from skregime.readers.splitting import SPACES
 
 _WITH_UNIT = re.compile(r"[<>~$€£]?-?\d[\d.,]{0,20} ?[^\W\d]{1,8}\.?")
+# One of FRED-MD's codes for a transformation.
+_CODE = re.compile(r"[1-7]([.,]0+)?")
 # Words for a period that are as often the name of a series.
 _ALSO_SERIES = {"data", "per", "an", "ar", "mo", "q", "half"}
 
@@ -86,6 +88,11 @@ def check_undated(
             problem = f"{quote(label)} is not a date" if label else "the date is missing"
             raise ValueError(
                 f"Row {grid.rows[i]} has numbers, but {problem}. Correct or delete the row."
+            )
+        if header is not None and label.casefold().startswith("transform"):
+            cells = zip(grid.cells[header], row, strict=True)
+            options.codes.update(
+                {name: int(cell[0]) for name, cell in cells if _CODE.fullmatch(cell)}
             )
         # Whole numbers under the headings are codes, such as those of a transformation.
         data = header is not None and (summary or any(map(is_figure, row[numeric])))

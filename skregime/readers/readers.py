@@ -210,6 +210,9 @@ def _read(
         # Dates and names cannot be found in text that was decoded wrongly.
         guess = f" {describe_guess(options.code_pages[-1])}" if options.code_pages else ""
         raise ValueError(f"{name}: {error}{guess}") from None
+    codes = {name: code for name, code in options.codes.items() if name in frame}
+    if codes and not single:
+        frame.attrs["transformation_codes"] = codes
     remarks = list(dict.fromkeys(options.remarks))
     remarks[_MOST_REMARKS - 1 :] = [" ".join(remarks[_MOST_REMARKS - 1 :])]
     for remark in filter(None, remarks):

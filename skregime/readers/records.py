@@ -38,6 +38,8 @@ class Options:
     duplicates: str | None = None
     keep_placeholders: bool = False
     remarks: list[str] = field(default_factory=list)
+    #: By column, the transformations that a file such as FRED-MD names.
+    codes: dict[str, int] = field(default_factory=dict)
     names: tuple[Any, ...] = ()  # The series asked for; none means all.
     where: Mapping[Any, Any] = field(default_factory=dict)
     single: bool = True  # The caller is read_series.

@@ -19,7 +19,7 @@ def _is_vectorized(attributes: dict[str, Any]) -> bool | None:
     return "transformers_" in attributes if attributes.get("_is_fitted") else None
 
 
-def transformer_form(*, version: int) -> Form:
+def transformer_form(*plain: str, version: int) -> Form:
     return Form(
-        "_seen _members", _SKTIME, version=version, _is_vectorized=NotStored(_is_vectorized)
+        "_seen _members", _SKTIME, *plain, version=version, _is_vectorized=NotStored(_is_vectorized)
     )

@@ -14,8 +14,8 @@ from skregime.regimes.stored import transformer_form
 from skregime.storage.forms import stored
 
 
-class _WindowMeasure(BaseTransformer):
-    """A measure of each column over the current period and the ``window`` before it."""
+class HistoryTransformer(BaseTransformer):
+    """It remembers the rows that it has seen, since later ones are transformed with their help."""
 
     _tags = {
         "authors": "skregime developers",
@@ -33,10 +33,7 @@ class _WindowMeasure(BaseTransformer):
     }
 
     _members: pd.Index | None = None
-
-    def __init__(self, *, window: int = 12) -> None:
-        self.window = window
-        super().__init__()
+    _seen: pd.DataFrame
 
     def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
         """sktime pairs a panel's series with the fitted ones by position."""
@@ -50,14 +47,22 @@ class _WindowMeasure(BaseTransformer):
             kinds["_X_mtype_last_seen"] = POLARS_TYPES[kinds["_X_input_scitype"]]
         return checked
 
+    def _update(self, X: pd.DataFrame, y: Any = None) -> "HistoryTransformer":
+        new = conform(X.astype(np.float64), self._seen.index, "X")
+        self._seen = regular(without_frequency(new).combine_first(self._seen)[X.columns], "X")
+        return self
+
+
+class _WindowMeasure(HistoryTransformer):
+    """A measure of each column over the current period and the ``window`` before it."""
+
+    def __init__(self, *, window: int = 12) -> None:
+        self.window = window
+        super().__init__()
+
     def _fit(self, X: pd.DataFrame, y: Any = None) -> "_WindowMeasure":
         check_integer("window", self.window)
         self._seen = regular(X.astype(np.float64), "X")
-        return self
-
-    def _update(self, X: pd.DataFrame, y: Any = None) -> "_WindowMeasure":
-        new = conform(X.astype(np.float64), self._seen.index, "X")
-        self._seen = regular(without_frequency(new).combine_first(self._seen)[X.columns], "X")
         return self
 
     def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:

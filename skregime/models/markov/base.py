@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from skregime._checks import check_choice, check_flag, check_integer, is_word, listing
 from skregime._doubts import Doubt
-from skregime._types import Columns, Data, Horizon, Orders, Seed, Shrinkage
-from skregime.base import Estimate, RegimeForecaster, Sample
+from skregime._types import Columns, Orders, Seed, Shrinkage
+from skregime.base import Estimate, RegimeForecaster, Sample, chains
 from skregime.base.atomic import atomic
 from skregime.base.choosing import Trial
 from skregime.base.impulses import regime_number
@@ -31,9 +31,6 @@ from skregime.models.markov.simulator import MarkovSimulator
 from skregime.models.markov.specification import MarkovFit, MarkovSpecification, forward
 from skregime.models.markov.stability import stability_test
 from skregime.parameters import fixed_values
-from skregime.plotting.fits import plot_probabilities
-from skregime.plotting.recessions import plot_recessions
-from skregime.regimes.chains import ergodic, runs
 from skregime.regression.design import given_lags
 from skregime.regression.shrinkage import describe, strengths_of
 
@@ -243,31 +240,17 @@ class MarkovSwitching(RegimeForecaster[MarkovFit]):
     @property
     def transition_matrix_(self) -> pd.DataFrame:
         """From each regime (rows) to each (columns), with any ``transition`` at its mean."""
-        names = self.regime_names_
-        rows = pd.Index(names, name="from")
-        columns = pd.Index(names, name="to")
-        return pd.DataFrame(self._result.state.parameters.matrix, rows, columns, copy=True)
+        return chains.matrix_table(self._result.state.parameters.matrix, self.regime_names_)
 
     @property
     def transition_probabilities_(self) -> pd.DataFrame:
         """The matrix that governs the move into each period; the columns are (from, to)."""
-        P = self._model.filter.P
-        names = [self.regime_names_] * 2
-        columns = pd.MultiIndex.from_product(names, names=["from", "to"])
-        return pd.DataFrame(P.reshape(len(P), -1), self._data.index, columns)
+        return chains.matrices_table(self._model.filter.P, self.regime_names_, self._data.index)
 
-    @property
-    def durations_(self) -> pd.Series:
-        """The expected number of periods that each regime lasts, by ``transition_matrix_``."""
-        with np.errstate(divide="ignore"):
-            periods = 1 / (1 - self._result.state.parameters.matrix.diagonal())
-        return pd.Series(periods, self.regime_names_, name="duration")
-
-    @property
-    def ergodic_probabilities_(self) -> pd.Series:
-        """The long-run share of each regime, by ``transition_matrix_``."""
-        shares = ergodic(self._result.state.parameters.matrix)
-        return pd.Series(shares, self.regime_names_, name="probability")
+    durations_ = property(chains.durations)
+    ergodic_probabilities_ = property(chains.ergodic_probabilities)
+    plot_probabilities = chains.plot_probabilities
+    predict_regimes = atomic(chains.predict_regimes)
 
     @property
     def regime_path_(self) -> pd.Series:
@@ -323,36 +306,8 @@ class MarkovSwitching(RegimeForecaster[MarkovFit]):
         The columns are ``regime``, the dates ``start`` and ``end``, the number of ``periods``, and
         the regime's mean smoothed ``probability`` in them.
         """
-        run = self._model.filter
-        index = self._data.index
-        names = np.array(self.regime_names_)
-        path = run.likeliest()
-        first, last = runs(path)
-        skipped = len(index) - len(path)
-        probabilities = run.by_regime(run.smoothed)[skipped + np.arange(len(path)), path]
-        table = pd.DataFrame({"regime": names[path[first]], "start": index[skipped + first]})
-        table["end"] = index[skipped + last]
-        table["periods"] = last + 1 - first
-        table["probability"] = np.add.reduceat(probabilities, first) / table["periods"]
-        if regime is None:
-            return table
-        wanted = path[first] == regime_number(regime, self.regime_names_)
-        return table[wanted].reset_index(drop=True)
-
-    def plot_probabilities(
-        self, kind: str = "smoothed", *, ax: Any = None, recessions: bool = False
-    ) -> Any:
-        """Draw ``regime_probabilities``, and return the axes. ``recessions`` adds the NBER's."""
-        table = self.regime_probabilities(kind).rename(columns=self._legend())
-        ax = plot_probabilities(table, kind, ax)
-        return plot_recessions(ax) if check_flag("recessions", recessions) else ax
-
-    @atomic
-    def predict_regimes(self, fh: Horizon = None, X: Data | None = None) -> pd.DataFrame:
-        """The exact probability of each regime (columns) at ``fh``."""
-        rows, future, index = self._ahead(fh, X, "regime_probabilities()")
-        probabilities = self._regimes_ahead(self._fitted, self._data, future)
-        return pd.DataFrame(probabilities[rows + 1], index, self.regime_names_)
+        path = self._model.filter.likeliest()
+        return chains.episodes_table(path, self.regime_probabilities(), regime)
 
     def girf(
         self,

@@ -1,0 +1,243 @@
+"""The fit in two steps: how the series follow a linear factor, and then that factor's regimes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from skregime._checks import listing
+from skregime._doubts import Doubt
+from skregime._parallel import stream
+from skregime.base.estimate import Estimate
+from skregime.data.sample import Sample
+from skregime.filters.kim import smoothed_states
+from skregime.models.factor import evidence, screening
+from skregime.models.factor.linear import (
+    Held,
+    LinearFactorFit,
+    SeriesRegressions,
+    fit_linear,
+    largest_root,
+)
+from skregime.models.factor.specification import (
+    FactorDynamics,
+    FactorFit,
+    FactorSpecification,
+    Measurement,
+)
+from skregime.models.factor.standardising import Detrended, detrend, robust_units
+from skregime.models.factor.state_space import StateLayout, collapsed, switching_system
+from skregime.models.factor.switching import Regimes, RegimeSearch
+from skregime.parameters import Parameters
+from skregime.regression.scaling import Scaling, snap
+
+# The short regime is the high one only if that gains this much.
+_UPSIDE_DOWN = 3.0
+# Under pooling, the series' own variances get so many steps of the EM algorithm afterwards.
+_VARIANCE_STEPS = 3
+# The data is rounded to 2 ** -26 of a standard deviation, so that its units change no step.
+_BITS = 26
+# A value this many robust standard deviations out is named in the summary.
+_NAMED_OUTLIER = 8.0
+
+
+def drivers_of(X: np.ndarray, spec: FactorSpecification, centre: np.ndarray) -> np.ndarray:
+    """A gap takes the last known value, and the periods before the first take the ``centre``."""
+    drivers = X[:, spec.drivers]
+    if not np.isnan(drivers).any():
+        return drivers
+    carried = pd.DataFrame(drivers).ffill().to_numpy()
+    return np.where(np.isnan(carried), centre, carried)
+
+
+def _checked_drivers(sample: Sample, spec: FactorSpecification) -> np.ndarray:
+    given = sample.X[:, spec.drivers]
+    centre = np.nansum(given, axis=0) / np.maximum((~np.isnan(given)).sum(axis=0), 1)
+    drivers = drivers_of(sample.X, spec, centre)
+    if (constant := Scaling.standardising(drivers).constant).any():
+        raise ValueError(
+            f"transition names {listing(np.compress(constant, spec.driver_labels).tolist())}, "
+            "which is constant or missing, so no transition can depend on it. Leave it out."
+        )
+    return drivers
+
+
+def _held(blank: FactorFit, parameters: Parameters) -> Held:
+    """For the linear step. Before regimes it has one lag, whatever they have."""
+    spec = blank.specification
+    if intercepts := [name for name in parameters.held_names if name.endswith(":intercept")]:
+        raise ValueError(
+            f"fixed cannot hold {listing(intercepts)}, the intercept of a transition that depends "
+            "on X. Fix its slopes."
+        )
+    given = blank.with_values(parameters.held)
+    if largest_root(np.nan_to_num(given.dynamics.A)) >= 1:
+        raise ValueError("With the lags in fixed, the factor is not stationary. Give smaller ones.")
+    A = given.dynamics.A if spec.n_regimes == 1 else np.full((1, 1), np.nan)
+    return Held(given.measurement, A)
+
+
+def _blank(spec: FactorSpecification, centre: np.ndarray, scale: np.ndarray) -> FactorFit:
+    """A fit of the right shapes, whose values are yet to be found."""
+    k = len(centre)
+    r = spec.n_factors
+    R = spec.n_regimes
+    zeros = np.zeros(k)
+    measurement = Measurement(zeros, np.zeros((k, r)), zeros, zeros, zeros)
+    count = len(spec.drivers)
+    A = np.zeros((r, r * spec.lags))
+    dynamics = FactorDynamics(A, np.zeros(R), 1.0, np.zeros((R, 1 + count)), np.zeros(count))
+    return FactorFit(spec, centre, scale, measurement, dynamics, np.nan, False)
+
+
+def _leans_up(detrended: Detrended, spec: FactorSpecification, loadings: np.ndarray) -> bool:
+    """Whether the first series may rise in contractions, as unemployment does.
+
+    The largest common moves are then upwards. They count at their full size here, since winsorising
+    would make the rebound of 2020 look larger than the fall.
+    """
+    common = np.nan_to_num(detrended.with_common_extremes(spec.limit)) @ loadings
+    return bool(np.mean((common - common.mean()) ** 3) > 0)
+
+
+def _regimes(
+    z: np.ndarray,
+    drivers: np.ndarray,
+    spec: FactorSpecification,
+    linear: LinearFactorFit,
+    fixed: Mapping[str, float],
+    leans_up: bool,
+) -> Regimes:
+    spread = float(linear.factors.std())
+    best = RegimeSearch(z, drivers, spec, linear.measurement, spread).run(fixed)
+    if any(parameter.name in fixed for parameter in spec.factor_parameters()):
+        return best
+    if leans_up:
+        turned = replace(linear.measurement, loadings=-linear.measurement.loadings)
+        other = RegimeSearch(z, drivers, spec, turned, spread).run({})
+        if other.value > best.value + _UPSIDE_DOWN:
+            best = _exchanged(other, -other.dynamics.means[::-1])
+    means = best.dynamics.means
+    return best if means[0] <= means[1] else _exchanged(best, means[::-1].copy())
+
+
+def _exchanged(regimes: Regimes, means: np.ndarray) -> Regimes:
+    """With the two regimes in each other's place, and with these means."""
+    opposite = {"low->high": "high->low", "high->low": "low->high"}
+    dynamics = replace(regimes.dynamics, means=means, exits=regimes.dynamics.exits[::-1].copy())
+    on_bound = [opposite.get(name, name) for name in regimes.on_bound]
+    return regimes._replace(dynamics=dynamics, on_bound=on_bound)
+
+
+def _own_variances(
+    z: np.ndarray, drivers: np.ndarray, regressions: SeriesRegressions, fit: FactorFit
+) -> Measurement:
+    """Pooled weights put too much of a noisy series into the factor, which hides its noise."""
+    measurement = fit.measurement
+    layout = StateLayout.for_estimation(fit.specification)
+    for _ in range(_VARIANCE_STEPS):
+        system = switching_system(fit.dynamics, measurement, layout, drivers)
+        run = collapsed(z, measurement.unpooled(), layout).filter(system)
+        measurement = regressions.variance_step(smoothed_states(system, run), measurement)
+    return measurement
+
+
+def _cycle_doubts(fit: FactorFit, together: bool, sample: Sample) -> list[Doubt]:
+    if not together:
+        message = "The series do not move together, so they share no cycle"
+    elif not fit.has_cycle:
+        message = "The series' common factor shows no regimes, so they share no cycle"
+    elif fit.dynamics.matrix[0, 0] > fit.dynamics.matrix[1, 1]:
+        message = (
+            f"The low regime is the longer one. If {sample.y_names[0]!r} rises in contractions, "
+            "they are the high regime; put a series that falls in them first."
+        )
+        return [Doubt("other", message)]
+    else:
+        return []
+    advice = "Add series or years, or use n_regimes=1."
+    return [Doubt("identification", f"{message}, and the probabilities mean little. {advice}")]
+
+
+def _outlier_notes(
+    deviations: np.ndarray, spec: FactorSpecification, sample: Sample
+) -> list[Doubt]:
+    gross = (np.abs(deviations) > _NAMED_OUTLIER).any(axis=1)
+    if np.isinf(spec.limit) or not gross.any():
+        return []
+    message = (
+        f"The data has gross outliers at {sample.dates(np.flatnonzero(gross))}. Like all values, "
+        f"they count for at most {spec.limit:g} standard deviations."
+    )
+    return [Doubt("outlier", message, quiet=True)]
+
+
+def estimate(
+    spec: FactorSpecification, sample: Sample, fixed: Mapping[str, float]
+) -> Estimate[FactorFit]:
+    screening.check_panel(sample, spec)
+    parameters = Parameters(spec.parameters, fixed)
+    y = sample.masked().y
+    centre, scale = robust_units(y)
+    detrended = detrend(y, centre, scale, spec)
+    z = snap(detrended.winsorised(spec.limit), _BITS)
+    drivers = _checked_drivers(sample, spec)
+    fit = _blank(spec, centre, scale)
+    held = _held(fit, parameters)
+
+    regressions = SeriesRegressions(z, spec, held.measurement)
+    linear = fit_linear(z, regressions, held)
+    fit = replace(fit, measurement=linear.measurement, dynamics=linear.dynamics)
+    converged = linear.converged
+    on_bound: list[str] = []
+    doubts = screening.level_doubts(sample) + _outlier_notes(detrended.deviations, spec, sample)
+    if spec.n_regimes > 1:
+        loadings = linear.measurement.loadings[:, 0]
+        leans_up = _leans_up(detrended, spec, loadings)
+        regimes = _regimes(z, drivers, spec, linear, fixed, leans_up)
+        fit = replace(fit, dynamics=regimes.dynamics)
+        together = screening.move_together(z, loadings)
+        # The draws are always the same, so that the answer depends on the data alone.
+        found = evidence.cycle_evidence(
+            linear.factors[:, 0],
+            detrended.typical_sizes,
+            spec.periods_per_year,
+            evidence.DRAWS,
+            stream(0),
+        )
+        has_cycle = together and found.pvalue <= evidence.LEVEL
+        fit = replace(fit, pvalue=found.pvalue, has_cycle=has_cycle)
+        converged &= regimes.converged
+        on_bound = regimes.on_bound
+        doubts += _cycle_doubts(fit, together, sample)
+    if spec.pooled:
+        fit = replace(fit, measurement=_own_variances(z, drivers, regressions, fit))
+
+    # A rotation of the factors, or with regimes their scale, changes nothing.
+    redundant = spec.n_factors * (spec.n_factors - 1) // 2 + spec.n_regimes - 1
+    winsorised = bool((np.abs(detrended.deviations) > spec.limit).any())
+    return Estimate(
+        parameters.names,
+        parameters.with_held(fit.values),
+        fit,
+        loglik=float(log_densities(fit, sample.masked()).sum()),
+        n_obs=int((~np.isnan(y)).any(axis=1).sum()),
+        converged=converged,
+        n_params=len(parameters.names) - redundant,
+        on_bound=on_bound,
+        doubts=doubts,
+        chosen_errors="winsorised" if winsorised else "gaussian",
+    )
+
+
+def log_densities(fit: FactorFit, sample: Sample) -> np.ndarray:
+    """Of each period's winsorised values, with the series' own variances, in the data's units."""
+    spec = fit.specification
+    z = detrend(sample.y, fit.centre, fit.scale, spec).winsorised(spec.limit)
+    measurement = fit.measurement.unpooled()
+    layout = StateLayout.reaching(spec, z)
+    drivers = drivers_of(sample.X, spec, fit.dynamics.centre)
+    system = switching_system(fit.dynamics, measurement, layout, drivers)
+    run = collapsed(z, measurement, layout).filter(system, keep=False)
+    return run.log_densities - ~np.isnan(z) @ np.log(fit.scale)
