@@ -12,6 +12,7 @@ from skregime.data.dates import conform, periods_per_year
 from skregime.data.door import to_indicator, to_series
 from skregime.errors.outliers import robust_spread
 
+_NEAR_CERTAIN = 0.01
 _REMEDY = "Give one series of levels on monthly or quarterly dates."
 _PEAK = 1
 _TROUGH = -1
@@ -188,6 +189,11 @@ def _contracting(data: Any, name: str) -> pd.Series:
     series = to_series(data, name, _REMEDY)
     if series.dropna().isin([0, 1]).all():
         return series
+    known = series.dropna()
+    if known.between(0, 1).all() and min(known.min(), 1 - known.max()) < _NEAR_CERTAIN:
+        raise ValueError(
+            f"{name} looks like probabilities. Give {name} > 0.5, or 100 times a level."
+        )
     level, turns = _dated(series)
     state = np.full(len(level), float(bool(turns) and turns[0].kind == _TROUGH))
     for at, kind in turns:

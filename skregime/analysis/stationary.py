@@ -10,7 +10,7 @@ from scipy.stats import f_oneway
 from skregime._checks import is_word, listing
 from skregime._doubts import Doubt, warn
 from skregime.data.dates import periods_per_year, position_of, regular, run_of
-from skregime.errors.outliers import clipped
+from skregime.errors.outliers import clipped, persistence
 from skregime.regimes.stored import transformer_form
 from skregime.regimes.transformers import HistoryTransformer
 from skregime.storage.forms import stored
@@ -63,7 +63,7 @@ def choose_code(values: np.ndarray) -> int:
     n = len(values)
     if n < 3 or not np.ptp(values):
         return _NONE
-    first = _autocorrelation(values, 1)
+    first = persistence(values)
     reverts = first < _PERSISTENT and n * (first - 1) < _UNIT_ROOT
     if reverts and _autocorrelation(values, max(n // 8, 1)) < _LASTING:
         return _NONE
@@ -128,6 +128,10 @@ class StationaryTransformer(HistoryTransformer):
     or a count, becomes 100 times the change in its logarithm. Any other, such as a rate, becomes
     its change. A quarterly column among monthly ones gets the change over a quarter. The result
     has the same dates, and is missing where an earlier level is.
+
+    ``inverse_transform`` cumulates a path, such as point forecasts or one simulated future. The
+    limits of an interval are no path, so a pipeline's intervals for levels are too wide after the
+    first period. Invert the paths of ``simulate`` instead.
 
     Parameters
     ----------
@@ -249,6 +253,20 @@ class StationaryTransformer(HistoryTransformer):
             result[:, number] = (transformed(levels, code, step) - season)[rows]
         return pd.DataFrame(result, X.index, X.columns)
 
+    def inverse_transform(self, X: Any, y: Any = None) -> Any:
+        """The levels that these growth rates or changes imply."""
+        if (
+            isinstance(X, np.ndarray)
+            and X.ndim < 3
+            and self.is_fitted
+            and len(X) != len(self._seen)
+        ):
+            raise ValueError(
+                f"An array does not say which periods its {len(X)} rows are. Give a DataFrame "
+                f"whose index does; the period after the fitted ones is number {len(self._seen)}."
+            )
+        return super().inverse_transform(X, y)
+
     def _inverse_transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
         """Each level builds on the observed one before it, or else on the last that was built."""
         known, rows, times = self._calendar(X)
@@ -267,9 +285,9 @@ class StationaryTransformer(HistoryTransformer):
             result[:, number] = _cumulated(levels, values + season, code, step)[rows]
         if bridged:
             message = (
-                f"The levels of {listing(bridged)} end before these dates, so their usual growth "
-                "stands in for the periods between. To use a model's, pass its nowcast() and its "
-                "forecasts of every period together."
+                f"Between the last levels of {listing(bridged)} and these dates, some periods have "
+                "no value, so the usual growth stands in. To use a model's, forecast every horizon "
+                "from 1, and put its nowcast() of a ragged edge before the forecasts."
             )
             warn(Doubt("missing", message))
         return pd.DataFrame(result, X.index, X.columns)

@@ -26,6 +26,21 @@ _COVERAGE = 0.9
 _LEAST_COVERAGE = 0.7
 
 
+def persistence(values: np.ndarray) -> float:
+    """The first autocorrelation, as the size of the changes against that of the values shows it.
+
+    A brief collapse such as 2020's makes a level look as if it reverted. So this is the larger of
+    two estimates, one from mean squares and one that outliers cannot move.
+    """
+    deviations = values - np.median(values)
+    changes = np.diff(values)
+    if not changes.any():
+        return 1.0
+    plain = np.mean(changes**2) / values.var()
+    robust = (robust_spread(changes) / robust_spread(deviations)) ** 2
+    return float(1 - min(plain, robust) / 2)
+
+
 def robust_spread(errors: np.ndarray) -> float:
     """A standard deviation that the largest tenth of the finite errors cannot move.
 

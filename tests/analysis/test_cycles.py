@@ -68,3 +68,9 @@ def test_the_sahm_rule_on_the_vintages_is_the_published_one(shared_data):
 def test_other_frequencies_are_refused(function):
     with pytest.raises(ValueError, match="monthly"):
         function(zigzag("Y", [0, 40], [1, 2]))
+
+
+def test_probabilities_are_not_dated_as_if_they_were_a_level():
+    levels = sr.load_us_coincident()["employment"]
+    with pytest.raises(ValueError, match="looks like probabilities"):
+        sr.concordance(levels, (levels.diff() < 0).rolling(3).mean())

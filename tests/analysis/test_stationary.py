@@ -89,3 +89,17 @@ def test_it_follows_the_codes_in_a_file(tmp_path):
 def test_a_logarithm_of_a_negative_value_is_refused():
     with pytest.raises(ValueError, match=r"'balance'.*not positive"):
         sr.StationaryTransformer(codes={"balance": 5}).fit(levels())
+
+
+@pytest.mark.parametrize("first", range(2005, 2022))
+def test_the_collapse_of_2020_does_not_make_a_level_look_stationary(first):
+    levels = sr.load_us_coincident()[str(first) :]
+    assert set(sr.StationaryTransformer().fit(levels).transformations_) == {"log difference"}
+    growth = 100 * np.log(sr.load_us_coincident()[str(first - 2) :]).diff()
+    assert set(sr.StationaryTransformer().fit(growth).transformations_) == {"none"}
+
+
+def test_an_array_of_forecasts_is_not_taken_for_the_start_of_the_sample():
+    levels = sr.load_us_coincident().dropna().to_numpy()
+    with pytest.raises(ValueError, match="does not say which periods"):
+        sr.StationaryTransformer().fit(levels).inverse_transform(np.zeros((2, 4)))

@@ -11,7 +11,7 @@ from skregime._doubts import Doubt
 from skregime._parallel import stream
 from skregime.base.estimate import Estimate
 from skregime.data.sample import Sample
-from skregime.filters.kim import smoothed_states
+from skregime.filters.kim import RegimeStates, smoothed_states
 from skregime.models.factor import evidence, screening
 from skregime.models.factor.linear import (
     Held,
@@ -21,6 +21,7 @@ from skregime.models.factor.linear import (
     largest_root,
 )
 from skregime.models.factor.specification import (
+    QUARTER,
     FactorDynamics,
     FactorFit,
     FactorSpecification,
@@ -32,7 +33,11 @@ from skregime.models.factor.switching import Regimes, RegimeSearch
 from skregime.parameters import Parameters
 from skregime.regression.scaling import Scaling, snap
 
-# The short regime is the high one only if that gains this much.
+# A series grows if its median has this ratio to its standard error.
+_GROWS = 3.0
+# A series has a say in the direction of the cycle with this share of the largest loading.
+_VOTING_SHARE = 0.3
+# Contractions go against what most series suggest only if that gains this much.
 _UPSIDE_DOWN = 3.0
 # Under pooling, the series' own variances get so many steps of the EM algorithm afterwards.
 _VARIANCE_STEPS = 3
@@ -91,14 +96,27 @@ def _blank(spec: FactorSpecification, centre: np.ndarray, scale: np.ndarray) -> 
     return FactorFit(spec, centre, scale, measurement, dynamics, np.nan, False)
 
 
-def _leans_up(detrended: Detrended, spec: FactorSpecification, loadings: np.ndarray) -> bool:
-    """Whether the first series may rise in contractions, as unemployment does.
+def procyclical_sign(fit: FactorFit, n: int) -> float:
+    """1 if the factor seems to fall in contractions, and otherwise -1, whichever series is first.
 
-    The largest common moves are then upwards. They count at their full size here, since winsorising
-    would make the rebound of 2020 look larger than the fall.
+    Most series fall in them. One that grows, as output does and unemployment does not, counts
+    twice. Where that leaves a tie, the first series decides.
     """
+    grows = fit.centre / fit.scale * np.sqrt(n) > _GROWS
+    signs = np.sign(fit.measurement.loadings[:, 0])
+    sizes = np.abs(fit.measurement.loadings[:, 0]) * np.where(
+        fit.specification.quarterly, QUARTER.sum(), 1
+    )
+    votes = (signs * (1 + grows))[sizes > _VOTING_SHARE * sizes.max()]
+    return -1.0 if votes.sum() < 0 else 1.0
+
+
+def _common_skewness(
+    detrended: Detrended, spec: FactorSpecification, loadings: np.ndarray
+) -> float:
+    """Large moves count in full, since winsorising would make 2020's rebound outweigh its fall."""
     common = np.nan_to_num(detrended.with_common_extremes(spec.limit)) @ loadings
-    return bool(np.mean((common - common.mean()) ** 3) > 0)
+    return float(np.mean((common - common.mean()) ** 3))
 
 
 def _regimes(
@@ -107,39 +125,58 @@ def _regimes(
     spec: FactorSpecification,
     linear: LinearFactorFit,
     fixed: Mapping[str, float],
-    leans_up: bool,
-) -> Regimes:
+    sign: float,
+    skewness: float,
+) -> tuple[Regimes, int]:
+    """The regimes, and which is the contraction. ``sign`` is that of ``procyclical_sign``."""
     spread = float(linear.factors.std())
-    best = RegimeSearch(z, drivers, spec, linear.measurement, spread).run(fixed)
+
+    def search(sign: float) -> Regimes:
+        turned = replace(linear.measurement, loadings=sign * linear.measurement.loadings)
+        return RegimeSearch(z, drivers, spec, turned, spread).run(fixed)
+
     if any(parameter.name in fixed for parameter in spec.factor_parameters()):
-        return best
-    if leans_up:
-        turned = replace(linear.measurement, loadings=-linear.measurement.loadings)
-        other = RegimeSearch(z, drivers, spec, turned, spread).run({})
+        best = search(1.0)
+        return best, int(best.dynamics.matrix[0, 0] > best.dynamics.matrix[1, 1] and sign < 0)
+    best = search(sign)
+    if sign * skewness > 0:  # The largest moves go the other way.
+        other = search(-sign)
         if other.value > best.value + _UPSIDE_DOWN:
-            best = _exchanged(other, -other.dynamics.means[::-1])
+            best = other
+            sign = -sign
+    best = best._replace(dynamics=replace(best.dynamics, means=sign * best.dynamics.means))
     means = best.dynamics.means
-    return best if means[0] <= means[1] else _exchanged(best, means[::-1].copy())
+    return (best if means[0] <= means[1] else _exchanged(best)), int(sign < 0)
 
 
-def _exchanged(regimes: Regimes, means: np.ndarray) -> Regimes:
-    """With the two regimes in each other's place, and with these means."""
+def _exchanged(regimes: Regimes) -> Regimes:
+    """With the two regimes in each other's place."""
     opposite = {"low->high": "high->low", "high->low": "low->high"}
+    means = regimes.dynamics.means[::-1].copy()
     dynamics = replace(regimes.dynamics, means=means, exits=regimes.dynamics.exits[::-1].copy())
     on_bound = [opposite.get(name, name) for name in regimes.on_bound]
     return regimes._replace(dynamics=dynamics, on_bound=on_bound)
 
 
-def _own_variances(
+def _own_errors(
     z: np.ndarray, drivers: np.ndarray, regressions: SeriesRegressions, fit: FactorFit
 ) -> Measurement:
-    """Pooled weights put too much of a noisy series into the factor, which hides its noise."""
-    measurement = fit.measurement
-    layout = StateLayout.for_estimation(fit.specification)
-    for _ in range(_VARIANCE_STEPS):
+    """What the series' errors still lack: their own variances, and a quarterly one's dynamics.
+
+    Pooled weights put too much of a noisy series into the factor, which hides its noise.
+    """
+    spec = fit.specification
+    layout = StateLayout.for_estimation(spec)
+
+    def states_under(measurement: Measurement) -> RegimeStates:
         system = switching_system(fit.dynamics, measurement, layout, drivers)
-        run = collapsed(z, measurement.unpooled(), layout).filter(system)
-        measurement = regressions.variance_step(smoothed_states(system, run), measurement)
+        return smoothed_states(system, collapsed(z, measurement.unpooled(), layout).filter(system))
+
+    measurement = fit.measurement
+    for _ in range(_VARIANCE_STEPS if spec.pooled else 0):
+        measurement = regressions.variance_step(states_under(measurement), measurement)
+    if spec.quarterly.any():
+        measurement = regressions.quarterly_step(z, states_under(measurement), measurement)
     return measurement
 
 
@@ -148,10 +185,10 @@ def _cycle_doubts(fit: FactorFit, together: bool, sample: Sample) -> list[Doubt]
         message = "The series do not move together, so they share no cycle"
     elif not fit.has_cycle:
         message = "The series' common factor shows no regimes, so they share no cycle"
-    elif fit.dynamics.matrix[0, 0] > fit.dynamics.matrix[1, 1]:
+    elif fit.contraction:
         message = (
-            f"The low regime is the longer one. If {sample.y_names[0]!r} rises in contractions, "
-            "they are the high regime; put a series that falls in them first."
+            f"{sample.y_names[0]!r} seems to rise in contractions, so they are the high regime. To "
+            "make them the low one, put a series that falls in them first."
         )
         return [Doubt("other", message)]
     else:
@@ -171,6 +208,42 @@ def _outlier_notes(
         f"they count for at most {spec.limit:g} standard deviations."
     )
     return [Doubt("outlier", message, quiet=True)]
+
+
+def _with_regimes(
+    fit: FactorFit,
+    linear: LinearFactorFit,
+    detrended: Detrended,
+    z: np.ndarray,
+    drivers: np.ndarray,
+    fixed: Mapping[str, float],
+) -> tuple[FactorFit, Regimes]:
+    """The second step, and the evidence for it."""
+    spec = fit.specification
+    sign = procyclical_sign(fit, len(z))
+    skewness = _common_skewness(detrended, spec, linear.measurement.loadings[:, 0])
+    regimes, contraction = _regimes(z, drivers, spec, linear, fixed, sign, skewness)
+    # The draws are always the same, so that the answer depends on the data alone.
+    found = evidence.cycle_evidence(
+        sign * linear.factors[:, 0],
+        detrended.typical_sizes,
+        spec.periods_per_year,
+        evidence.DRAWS,
+        stream(0),
+    )
+    fit = replace(fit, dynamics=regimes.dynamics, contraction=contraction, pvalue=found.pvalue)
+    return fit, regimes
+
+
+def _for_nowcasts(y: np.ndarray, fit: FactorFit) -> FactorFit:
+    spec = fit.specification.linear(for_regimes=False)
+    blank = _blank(spec, fit.centre, fit.scale)
+    z = snap(detrend(y, fit.centre, fit.scale, spec).winsorised(spec.limit), _BITS)
+    held = _held(blank, Parameters(spec.parameters, {}))
+    regressions = SeriesRegressions(z, spec, held.measurement)
+    linear = fit_linear(z, regressions, held)
+    fit = replace(blank, measurement=linear.measurement, dynamics=linear.dynamics)
+    return replace(fit, measurement=_own_errors(z, np.empty((len(z), 0)), regressions, fit))
 
 
 def estimate(
@@ -193,26 +266,15 @@ def estimate(
     on_bound: list[str] = []
     doubts = screening.level_doubts(sample) + _outlier_notes(detrended.deviations, spec, sample)
     if spec.n_regimes > 1:
-        loadings = linear.measurement.loadings[:, 0]
-        leans_up = _leans_up(detrended, spec, loadings)
-        regimes = _regimes(z, drivers, spec, linear, fixed, leans_up)
-        fit = replace(fit, dynamics=regimes.dynamics)
-        together = screening.move_together(z, loadings)
-        # The draws are always the same, so that the answer depends on the data alone.
-        found = evidence.cycle_evidence(
-            linear.factors[:, 0],
-            detrended.typical_sizes,
-            spec.periods_per_year,
-            evidence.DRAWS,
-            stream(0),
-        )
-        has_cycle = together and found.pvalue <= evidence.LEVEL
-        fit = replace(fit, pvalue=found.pvalue, has_cycle=has_cycle)
+        fit, regimes = _with_regimes(fit, linear, detrended, z, drivers, fixed)
+        together = screening.move_together(z, linear.measurement.loadings[:, 0])
+        fit = replace(fit, has_cycle=together and fit.pvalue <= evidence.LEVEL)
+        if spec.pooled and not fixed:
+            fit = replace(fit, for_nowcasts=_for_nowcasts(y, fit))
         converged &= regimes.converged
         on_bound = regimes.on_bound
         doubts += _cycle_doubts(fit, together, sample)
-    if spec.pooled:
-        fit = replace(fit, measurement=_own_variances(z, drivers, regressions, fit))
+    fit = replace(fit, measurement=_own_errors(z, drivers, regressions, fit))
 
     # A rotation of the factors, or with regimes their scale, changes nothing.
     redundant = spec.n_factors * (spec.n_factors - 1) // 2 + spec.n_regimes - 1

@@ -30,20 +30,17 @@ from skregime.inference import TestResult
 from skregime.models.factor import estimation, inference, screening
 from skregime.models.factor.nowcast import missing_moments
 from skregime.models.factor.simulator import FactorSimulator
-from skregime.models.factor.specification import FactorFit, FactorSpecification
+from skregime.models.factor.specification import WINSOR_LIMITS, FactorFit, FactorSpecification
 from skregime.models.factor.stored import FACTOR_FIT
 from skregime.parameters import fixed_values
 from skregime.plotting.fits import plot_components
 from skregime.plotting.recessions import plot_recessions
 from skregime.storage.forms import stored
 
-# Under errors="auto", no value counts for more than this many robust standard deviations.
-_WINSOR_LIMIT = 3.5
 # Trend growth has this half-life by default: about one cycle, so that no recession becomes it.
 _TREND_YEARS = 6
 # Data without dates is taken for monthly.
 _USUAL_PERIODS_PER_YEAR = 12
-_LINEAR_LAGS = 2
 _MOST_FACTORS = 8
 _MOST_LAGS = 6
 _MOST_DRAWS = 100_000
@@ -69,11 +66,11 @@ class MarkovFactor(SystemForecaster[FactorFit]):
     n_factors : int, default=1
         Up to 8 in the linear model, and one with regimes.
     lags : "auto" or int, default="auto"
-        Of the factors: up to 6 in the linear model, where the default is 2. With regimes it is 0
+        Of the factors: up to 6 in the linear model, where the default is 1. With regimes it is 0
         or 1, and by default 0, since a lag takes mild recessions for persistence.
     quarterly : "auto" or list, default="auto"
         The columns of a monthly frame that are quarterly growth rates, on each quarter's last
-        month. The default takes those that have values in no other month.
+        month. The default takes those that have a value only every third month.
     transition : list, optional
         Columns of ``X`` on which the transition probabilities depend, through logits. Row ``t``
         governs the move into period ``t``, so shift a leading indicator by its lead.
@@ -82,12 +79,14 @@ class MarkovFactor(SystemForecaster[FactorFit]):
         periods. The default is six years, and ``float("inf")`` gives constant means.
     errors : {"auto", "gaussian"}, default="auto"
         The default winsorises each series at 3.5 robust standard deviations, so that neither a
-        deep recession nor 2020 has a regime to itself. ``"gaussian"`` takes the data as it is.
+        deep recession nor 2020 has a regime to itself, or at 8 in the linear model. ``"gaussian"``
+        takes the data as it is.
     weighting : {"auto", "equal", "likelihood"}, default="auto"
         ``"equal"`` finds the factor as if every series were equally noisy, so that none can take
         it over; that is the default with regimes. ``"likelihood"`` trusts precise series more.
     fixed : dict, optional
         Values for some or all of ``params_``, which are kept while the others are estimated.
+        The intercepts of a ``transition`` cannot be among them.
     exclude : list of dates or of (first, last) pairs, optional
         Periods that count as missing during estimation.
     parameter_uncertainty : bool or int, default=False
@@ -103,6 +102,8 @@ class MarkovFactor(SystemForecaster[FactorFit]):
     ----------
     has_cycle_ : bool
         Whether the series move together and their factor has regimes. If not, ``fit`` warns.
+    contraction_ : str
+        The regime of the contractions: ``"low"``, unless the first column rises in them.
     factor_ : Series
         The smoothed factor; a DataFrame if there are several.
     loadings_ : Series
@@ -226,11 +227,7 @@ class MarkovFactor(SystemForecaster[FactorFit]):
 
     def _quarterly(self, sample: Sample) -> np.ndarray:
         if is_word(self.quarterly, "auto"):
-            ends = screening.quarter_ends(sample)
-            if ends is None:
-                return np.zeros(len(sample.y_names), dtype=bool)
-            found = np.isnan(sample.y[~ends]).all(axis=0)
-            return found & ~found.all()
+            return screening.find_quarterly(sample)
         names = [] if self.quarterly is None else as_list(self.quarterly)
         if unknown := [name for name in names if name not in sample.y_names]:
             raise ValueError(
@@ -248,7 +245,7 @@ class MarkovFactor(SystemForecaster[FactorFit]):
         screening.check_size(sample, int(quarterly.sum()))
         names = [] if self.transition is None else as_list(self.transition)
         periods_per_year = sample.periods_per_year or _USUAL_PERIODS_PER_YEAR
-        usual_lags = _LINEAR_LAGS if n_regimes == 1 else 0
+        usual_lags = 1 if n_regimes == 1 else 0
         usual_life = _TREND_YEARS * periods_per_year
         return FactorSpecification(
             series=[str(name) for name in sample.y_names],
@@ -260,7 +257,7 @@ class MarkovFactor(SystemForecaster[FactorFit]):
             driver_labels=[str(name) for name in names],
             periods_per_year=periods_per_year,
             half_life=float(usual_life if is_word(self.half_life, "auto") else self.half_life),
-            limit=_WINSOR_LIMIT if self.errors == "auto" else np.inf,
+            limit=WINSOR_LIMITS[n_regimes] if self.errors == "auto" else np.inf,
             pooled=n_regimes > 1 if self.weighting == "auto" else self.weighting == "equal",
         )
 
@@ -346,6 +343,13 @@ class MarkovFactor(SystemForecaster[FactorFit]):
         return bool(self._result.state.has_cycle)
 
     @property
+    def contraction_(self) -> str:
+        """The regime of the contractions: ``"low"``, unless the first column rises in them."""
+        if self.n_regimes_ == 1:
+            raise AttributeError("contraction_ needs regimes. Set n_regimes=2.")
+        return self.regime_names_[self._result.state.contraction]
+
+    @property
     def quarterly_(self) -> list[Any]:
         """The columns that were taken as quarterly."""
         quarterly = self._result.state.specification.quarterly
@@ -427,6 +431,11 @@ class MarkovFactor(SystemForecaster[FactorFit]):
         With quarterly series it runs to the end of the last quarter. In a quarter's other months,
         they hold the growth of the three months that end there over the three before.
 
+        A nowcast needs the size of what has happened, which equal weights and winsorising blunt. So
+        by default a model with regimes takes it from the linear model of the same series, and a
+        collapse such as 2020's counts in full. ``predict`` keeps the regimes and the limit, and so
+        differs. With ``weighting="likelihood"`` or ``fixed``, both use the model's own parameters.
+
         Parameters
         ----------
         coverage : float, optional
@@ -438,7 +447,7 @@ class MarkovFactor(SystemForecaster[FactorFit]):
         ends = screening.quarter_ends(sample)
         if fit.specification.quarterly.any() and ends is not None:
             sample = _longer(sample, int(3 - ends[::-1].argmax()) % 3)
-        mean, variance = missing_moments(fit, sample)
+        mean, variance = missing_moments(fit.for_nowcasts or fit, sample)
         frame = pd.DataFrame(mean, sample.labels_at(np.arange(len(sample))), sample.columns)
         if coverage is None:
             return frame

@@ -19,8 +19,8 @@ from skregime.regression.design import lag_design
 LEVEL = 0.05
 #: The draws behind ``has_cycle_``.
 DRAWS = 999
-# The shares of the test's size that go to a deep lower tail; to a deep upper one, which a first
-# series such as unemployment gives; and to flatness.
+# The shares of the test's size that go to a deep lower tail; to a deep upper one, which series
+# such as unemployment give if they are all that there is; and to flatness.
 _SHARES = np.array([0.7, 0.15, 0.15])
 # A tail begins this many standard deviations out, which is about a ninth of a normal sample.
 _TAIL = 1.2

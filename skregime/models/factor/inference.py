@@ -10,7 +10,7 @@ from skregime.base.estimate import Estimate
 from skregime.data.sample import Sample
 from skregime.inference import TestResult
 from skregime.inference.covariance import sandwich
-from skregime.models.factor.estimation import drivers_of, estimate, log_densities
+from skregime.models.factor.estimation import drivers_of, estimate, log_densities, procyclical_sign
 from skregime.models.factor.evidence import cycle_evidence
 from skregime.models.factor.simulator import FactorSimulator
 from skregime.models.factor.specification import FactorFit
@@ -34,8 +34,7 @@ def natural_sizes(fit: FactorFit) -> np.ndarray:
     for series, scale in enumerate(fit.scale):
         own = np.full(len(fit.specification.series_parameters(series)), scale)
         own[-1] = fit.measurement.variances[series] * scale**2
-        if not fit.specification.quarterly[series]:
-            own[-2] = 1.0
+        own[-2] = 1.0
         sizes.append(own)
     return np.concatenate(sizes)
 
@@ -76,10 +75,9 @@ def covariance(result: Estimate[FactorFit], sample: Sample) -> tuple[np.ndarray,
 
 def linearity_test(fit: FactorFit, sample: Sample, n_boot: int, seed: int) -> TestResult:
     """``evidence.cycle_evidence`` on the linear factor of the fit's first step."""
-    linear = replace(fit.specification, n_regimes=1, n_factors=1, lags=1)
-    linear = replace(linear, drivers=[], driver_labels=[])
+    linear = fit.specification.linear(for_regimes=True)
     model = FactorSimulator(estimate(linear, sample, {}).state, sample.masked())
-    factor = model.smoothed.mean[:, 0]
+    factor = procyclical_sign(model.fit, len(sample)) * model.smoothed.mean[:, 0]
     sizes = model.detrended.typical_sizes
     found = cycle_evidence(factor, sizes, linear.periods_per_year, n_boot, stream(seed))
     return TestResult(

@@ -2,7 +2,8 @@
 
 It starts from principal components. The regression of a monthly series takes the periods that
 follow an observation, and that of a quarterly one takes its errors for uncorrelated. With gaps or
-quarterly series the estimates are therefore those of a quasi-likelihood.
+quarterly series the estimates are therefore those of a quasi-likelihood. The autocorrelation of
+a quarterly series' error is found afterwards, from its residuals.
 """
 
 from dataclasses import replace
@@ -12,15 +13,16 @@ import numpy as np
 
 from skregime.filters.kim import RegimeStates, smoothed_states
 from skregime.models.factor.specification import (
+    MONTHS_PER_QUARTER,
     QUARTER,
     FactorDynamics,
     FactorSpecification,
     Measurement,
 )
 from skregime.models.factor.state_space import (
-    QUARTER_VARIANCE,
     StateLayout,
     collapsed,
+    quarter_variance,
     switching_system,
 )
 
@@ -33,8 +35,10 @@ _STILL = 1e-3
 _LEAST_VARIANCE = 1e-3
 #: The largest autocorrelation of a series' own error, and the largest root of the factors.
 MOST_PERSISTENCE = 0.98
-# With fewer observations in a row than this, a series' error is taken for white noise.
+# With fewer observations in a row, or fewer quarters, a series' error is taken for white noise.
 _FEWEST_PAIRS = 6
+_FEWEST_QUARTERS = 20
+_TRIAL_AUTOCORRELATIONS = np.linspace(-MOST_PERSISTENCE, MOST_PERSISTENCE, 197)
 # The factors start with this autocorrelation, and principal components leave this much to errors.
 _FIRST_PERSISTENCE = 0.5
 _FIRST_NOISE = 0.2
@@ -85,7 +89,7 @@ class SeriesRegressions:
         self.values = np.nan_to_num(np.stack([z, before], axis=2)) * self.used[..., None]
         self.squares = np.einsum("tsa,tsb->sab", self.values, self.values)
         #: What turns a series' variance into that of its monthly shocks.
-        self.periods = np.where(spec.quarterly, QUARTER_VARIANCE, 1.0)
+        self.periods = np.where(spec.quarterly, quarter_variance(np.nan_to_num(held.ar)), 1.0)
 
     def _moments(self, states: RegimeStates) -> tuple[np.ndarray, np.ndarray]:
         """Of each series' regressors now and before: with them, ``(k, 2, r, 2, r)``, and with
@@ -112,6 +116,7 @@ class SeriesRegressions:
         return self.squares - mixed - mixed.swapaxes(1, 2) + explained
 
     def _variances(self, errors: np.ndarray, ar: np.ndarray) -> np.ndarray:
+        ar = ar * self.dynamic
         squares = errors[:, 0, 0] - 2 * ar * errors[:, 0, 1] + ar**2 * errors[:, 1, 1]
         variances = np.maximum(squares / self.used.sum(axis=0), _LEAST_VARIANCE * self.totals)
         return _unless_held(variances / self.periods, self.held.variances)
@@ -129,7 +134,7 @@ class SeriesRegressions:
     def step(self, states: RegimeStates, last: Measurement) -> Measurement:
         """The loadings given the last autocorrelations, and then those and the variances."""
         own, cross = self._moments(states)
-        whitening = np.column_stack([np.ones(len(last.ar)), -last.ar])
+        whitening = np.column_stack([np.ones(len(last.ar)), -last.ar * self.dynamic])
         information = np.einsum("sa,saibj,sb->sij", whitening, own, whitening)
         moments = np.einsum("sa,sabi,sb->si", whitening, cross, whitening)
         loadings = _solved(information, moments, self.held.loadings)
@@ -142,6 +147,36 @@ class SeriesRegressions:
         """The series' own variances alone."""
         errors = self._error_moments(*self._moments(states), last.loadings)
         return replace(last, variances=self._variances(errors, last.ar))
+
+    def quarterly_step(self, z: np.ndarray, states: RegimeStates, last: Measurement) -> Measurement:
+        """The quarterly series' autocorrelations. The variance of a quarter's error stays."""
+        layout = StateLayout.for_estimation(self.spec)
+        residuals = z - last.means - states.mean @ layout.loadings(last).T
+        ar = last.ar.copy()
+        for series in np.flatnonzero(self.spec.quarterly & np.isnan(self.held.ar)):
+            ar[series] = _monthly_autocorrelation(residuals[:, series])
+        shares = np.where(self.spec.quarterly, self.periods / quarter_variance(ar), 1.0)
+        variances = _unless_held(shares * last.variances, self.held.variances)
+        for_filter = last.filter_variances * variances / last.variances
+        return replace(last, ar=ar, variances=variances, filter_variances=for_filter)
+
+
+def _monthly_autocorrelation(residuals: np.ndarray) -> float:
+    """Behind a series that is seen every third month, by the likelihood of Whittle (1953).
+
+    A quarter's frequency stands for three monthly ones, so its spectrum is the sum of theirs.
+    """
+    seen = np.flatnonzero(~np.isnan(residuals))
+    if len(seen) < _FEWEST_QUARTERS:
+        return 0.0
+    quarters = np.nan_to_num(residuals[seen[0] : seen[-1] + 1 : MONTHS_PER_QUARTER])
+    periodogram = np.abs(np.fft.rfft(quarters)[1:]) ** 2
+    cycles = np.fft.rfftfreq(len(quarters))[1:, None] + np.arange(MONTHS_PER_QUARTER)
+    lag = np.exp(-2j * np.pi * cycles / MONTHS_PER_QUARTER)
+    transfer = np.polyval(QUARTER, lag) / (1 - _TRIAL_AUTOCORRELATIONS[:, None, None] * lag)
+    spectra = (np.abs(transfer) ** 2).sum(axis=2)
+    deviance = np.log((periodogram / spectra).mean(axis=1)) + np.log(spectra).mean(axis=1)
+    return float(_TRIAL_AUTOCORRELATIONS[deviance.argmin()])
 
 
 class LinearFactorFit(NamedTuple):
@@ -165,6 +200,8 @@ def _principal_components(z: np.ndarray, regressions: SeriesRegressions) -> Meas
     loadings /= np.where(spec.quarterly, QUARTER.sum(), 1.0)[:, None]
     given = np.nansum(held.loadings * loadings, axis=0)
     loadings *= np.where(given < 0, -1.0, 1.0)
+    if spec.n_regimes > 1 and given.item():  # A fixed loading sets the factor's units.
+        loadings *= np.nansum(held.loadings**2) / abs(given.item())
     return regressions.measurement(
         _unless_held(loadings, held.loadings),
         np.nan_to_num(held.ar),
@@ -213,18 +250,22 @@ def _principal_axes(measurement: Measurement) -> np.ndarray:
 
 def fit_linear(z: np.ndarray, regressions: SeriesRegressions, held: Held) -> LinearFactorFit:
     """The factors' shocks get unit variance. Rescaling to that in each step speeds the algorithm
-    (Liu, Rubin and Wu 1998)."""
+    (Liu, Rubin and Wu 1998). With regimes that variance is free if a loading is fixed."""
     spec = regressions.spec
     r = spec.n_factors
     layout = StateLayout.for_estimation(spec)
     layout = layout._replace(depth=max(layout.depth, held.A.shape[1] // r + 1))
     measurement = _principal_components(z, regressions)
     A = _unless_held(_FIRST_PERSISTENCE * np.eye(*held.A.shape), held.A)
+    free_variance = spec.n_regimes > 1 and held.sets_factors
+    variance = 1 / np.mean(measurement.loadings**2) if free_variance else 1.0
     no_drivers = np.empty((1, 0))
     loglik = -np.inf
     converged = False
     for _ in range(_MOST_ITERATIONS):
-        system = switching_system(FactorDynamics.linear(A), measurement, layout, no_drivers)
+        system = switching_system(
+            FactorDynamics.linear(A, variance), measurement, layout, no_drivers
+        )
         run = collapsed(z, measurement, layout).filter(system)
         states = smoothed_states(system, run)
         gain = run.log_densities.sum() - loglik
@@ -232,7 +273,9 @@ def fit_linear(z: np.ndarray, regressions: SeriesRegressions, held: Held) -> Lin
         last = np.concatenate([A.ravel(), measurement.loadings.ravel(), measurement.variances])
         measurement = regressions.step(states, measurement)
         A, shocks = _factor_step(states, held.A)
-        if not held.sets_factors:
+        if free_variance:
+            variance = shocks.item()
+        elif not held.sets_factors:
             measurement, A = _rebased(measurement, A, np.linalg.cholesky(shocks))
         now = np.concatenate([A.ravel(), measurement.loadings.ravel(), measurement.variances])
         converged = bool(np.abs(now - last).max() < _SETTLED or abs(gain) < _STILL)
@@ -243,4 +286,4 @@ def fit_linear(z: np.ndarray, regressions: SeriesRegressions, held: Held) -> Lin
         axes = _principal_axes(measurement)
         measurement, A = _rebased(measurement, A, axes)
         factors = factors @ axes
-    return LinearFactorFit(measurement, FactorDynamics.linear(A), factors, converged)
+    return LinearFactorFit(measurement, FactorDynamics.linear(A, variance), factors, converged)

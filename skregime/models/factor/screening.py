@@ -6,7 +6,8 @@ from skregime._checks import listing
 from skregime._doubts import Doubt
 from skregime.data.dates import as_periods
 from skregime.data.sample import Sample
-from skregime.models.factor.specification import FactorSpecification
+from skregime.errors.outliers import persistence
+from skregime.models.factor.specification import MONTHS_PER_QUARTER, FactorSpecification
 
 MOST_SERIES = 500
 #: Each quarterly series adds five states to the exact filter, whose time grows with their square.
@@ -17,8 +18,9 @@ _FEWEST_YEARS = 5
 _FEWEST_PERIODS = 30
 # Each series needs this many observations beside another's, and one more for each factor and lag.
 _FEWEST_SHARED = 4
-# Two series are one if their correlation is this near to one in size.
-_SAME = 1e-10
+# Two series are one, up to rounding, if each leaves less than this share of the other's variance.
+_SAME = 1e-4
+_CONSTANT = 1e-10
 # A random walk's changes have about 6 / n of its variance. Under this multiple of 1 / n a series
 # looks like a level, unless that is above the share that an autocorrelation of 0.95 gives.
 _LEVEL_MULTIPLE = 20
@@ -46,6 +48,20 @@ def quarter_ends(sample: Sample) -> np.ndarray | None:
     if sample.periods_per_year != 12:
         return None
     return np.asarray(as_periods(sample.index).month % 3 == 0)
+
+
+def find_quarterly(sample: Sample) -> np.ndarray:
+    """Marks the series that are seen only every third row, if the rows may be months."""
+    found = np.zeros(len(sample.y_names), dtype=bool)
+    if sample.periods_per_year not in (12, None):
+        return found
+    for series, column in enumerate(sample.y.T):
+        steps = np.diff(np.flatnonzero(~np.isnan(column)))
+        found[series] = np.gcd.reduce(steps) == MONTHS_PER_QUARTER
+    if found.all() or not found.any():
+        return np.zeros_like(found)
+    check_quarterly(sample, found)
+    return found
 
 
 def check_quarterly(sample: Sample, quarterly: np.ndarray) -> None:
@@ -109,7 +125,7 @@ def repeated(y: np.ndarray, least_overlap: int) -> list[tuple[int, int]]:
     variances = (values**2).T @ seen / counts - means**2
     covariances = values.T @ values / counts - means * means.T
     same = covariances**2 > (1 - _SAME) * variances * variances.T
-    same &= (counts >= least_overlap) & (np.minimum(variances, variances.T) > _SAME)
+    same &= (counts >= least_overlap) & (np.minimum(variances, variances.T) > _CONSTANT)
     return [(int(first), int(second)) for first, second in np.argwhere(np.triu(same, 1))]
 
 
@@ -119,7 +135,7 @@ def level_doubts(sample: Sample) -> list[Doubt]:
     for name, column in zip(sample.y_names, sample.y.T, strict=True):
         values = column[~np.isnan(column)]
         share = min(_LEVEL_MULTIPLE / len(values), _LEVEL_SHARE)
-        if np.mean(np.diff(values) ** 2) < share * values.var():
+        if 2 * (1 - persistence(values)) < share:
             levels.append(name)
     if not levels:
         return []

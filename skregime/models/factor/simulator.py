@@ -175,7 +175,10 @@ class FactorSimulator(Simulator):
         before = np.vstack([np.zeros(self.n_series), np.nan_to_num(errors[:-1])])
         shocks = (errors - self.measurement.ar * before)[use]
         # A quarterly series' error is a state, which the smoother fits exactly.
-        shocks[:, self.layout.quarterly] = self.smoothed.mean[use][:, self.layout.own_errors]
+        quarterly = self.layout.quarterly
+        latest = self.smoothed.mean[use][:, self.layout.own_errors]
+        earlier = self.smoothed.mean[use][:, self.layout.own_errors + 1]
+        shocks[:, quarterly] = latest - self.measurement.ar[quarterly] * earlier
         return shocks / np.nanstd(shocks, axis=0)
 
     def _opening(self, start: int, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -198,6 +201,7 @@ class FactorSimulator(Simulator):
         regimes, states = self._opening(start, shocks[0, k + r : -1])
         carried = self.carried(np.array([start]))
         expected = carried.known.T - carried.loadings[0] @ states
+        monthly_ar = np.where(quarterly, 0.0, self.measurement.ar)
         later = np.sqrt(self.measurement.variances)
         spreads = np.tile(later, (horizon, 1))
         spreads[0, ~quarterly] = np.sqrt(carried.variances[0, ~quarterly])
@@ -213,8 +217,8 @@ class FactorSimulator(Simulator):
             regimes = following
             means[h] = self.Z @ states + expected
             weights[h] = regimes == np.arange(R)[:, None]
-            states[self.layout.own_errors] = noise[h, quarterly]
-            expected = self.measurement.ar[:, None] * (expected + noise[h])
+            states[self.layout.own_errors] += noise[h, quarterly]
+            expected = monthly_ar[:, None] * (expected + noise[h])
         scale = self.fit.scale[:, None]
         means = self._in_data_units(means.swapaxes(1, 2), start).swapaxes(1, 2)
         variances = np.broadcast_to((scale * spreads[..., None]) ** 2, means.shape)

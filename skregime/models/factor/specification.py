@@ -16,6 +16,10 @@ from skregime.regimes.functions import REGIME_NAMES
 
 #: What the five latest months count for in a quarter's growth (Mariano and Murasawa 2003).
 QUARTER = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
+MONTHS_PER_QUARTER = 3
+#: Values count for at most so many robust standard deviations, by the number of regimes. A linear
+#: model needs guarding against 2020 alone. With regimes, no deep recession may get one to itself.
+WINSOR_LIMITS = {1: 8.0, 2: 3.5}
 STATIONARY = pd.Interval(-1.0, 1.0, "neither")
 _MOVES = ("low->high", "high->low")
 
@@ -38,18 +42,23 @@ class FactorSpecification:
     def regime_names(self) -> list[str]:
         return REGIME_NAMES[self.n_regimes]
 
+    def linear(self, *, for_regimes: bool) -> "FactorSpecification":
+        """With one factor and one lag: as the first step of a fit with regimes, or for nowcasts."""
+        limit = WINSOR_LIMITS[1 + for_regimes] if np.isfinite(self.limit) else np.inf
+        single = replace(self, n_regimes=1, n_factors=1, lags=1, drivers=[], driver_labels=[])
+        return replace(single, limit=limit, pooled=self.pooled and for_regimes)
+
     @cached_property
     def factor_names(self) -> list[str]:
         count = self.n_factors
         return ["factor"] if count == 1 else [f"factor{number + 1}" for number in range(count)]
 
     def series_parameters(self, series: int) -> list[Parameter]:
-        """Its mean, loadings, autocorrelation and variance. A quarterly one's error is white."""
+        """Its mean and loadings, and the autocorrelation and variance of its own error."""
         name = self.series[series]
         loadings = [label.replace("factor", "loading") for label in self.factor_names]
         listed = [Parameter(f"{name}:{what}") for what in ("mean", *loadings)]
-        if not self.quarterly[series]:
-            listed.append(Parameter(f"{name}:ar", STATIONARY))
+        listed.append(Parameter(f"{name}:ar", STATIONARY))
         return [*listed, Parameter(f"{name}:variance", POSITIVE)]
 
     def factor_parameters(self) -> list[Parameter]:
@@ -100,8 +109,8 @@ class FactorDynamics:
     centre: np.ndarray  # (drivers,)
 
     @classmethod
-    def linear(cls, A: np.ndarray) -> "FactorDynamics":
-        return cls(A, np.zeros(1), 1.0, np.zeros((1, 1)), np.zeros(0))
+    def linear(cls, A: np.ndarray, variance: float = 1.0) -> "FactorDynamics":
+        return cls(A, np.zeros(1), variance, np.zeros((1, 1)), np.zeros(0))
 
     def matrices(self, drivers: np.ndarray) -> np.ndarray:
         """The transition matrix for each row of drivers."""
@@ -147,29 +156,30 @@ class FactorFit:
     dynamics: FactorDynamics
     pvalue: float  # Of ``evidence.cycle_evidence``; NaN without regimes.
     has_cycle: bool
+    contraction: int = 0  # The regime in which the economy contracts.
+    #: Equal weights and a tight limit find regimes, and blunt a nowcast. So that has its own fit.
+    for_nowcasts: "FactorFit | None" = None
 
-    def _table(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each series' standardised parameters, their units, and which of them it has."""
+    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each series' standardised parameters, and their units."""
         own = self.measurement
         table = np.column_stack([own.means, own.loadings, own.ar, own.variances])
         powers = np.array([1, *[1] * own.loadings.shape[1], 0, 2])
-        present = np.ones(table.shape, dtype=bool)
-        present[self.specification.quarterly, -2] = False
-        return table, self.scale[:, None] ** powers, present
+        return table, self.scale[:, None] ** powers
 
     @property
     def values(self) -> np.ndarray:
         """In the units of the data, and the order of ``FactorSpecification.parameters``."""
-        table, units, present = self._table()
+        table, units = self._table()
         table = table * units
         table[:, 0] += self.centre
-        return np.append(self.dynamics.values, table[present])
+        return np.append(self.dynamics.values, table)
 
     def with_values(self, values: np.ndarray) -> "FactorFit":
         """The filter's variances stay as they are if they are pooled."""
         first = len(self.dynamics.values)
-        table, units, present = self._table()
-        table[present] = values[first:]
+        table, units = self._table()
+        table = values[first:].reshape(table.shape).copy()
         table[:, 0] -= self.centre
         table = table / units
         variances = table[:, -1].copy()

@@ -6,11 +6,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from skregime.errors.outliers import robust_spread
-from skregime.models.factor.specification import FactorSpecification
+from skregime.models.factor.specification import MONTHS_PER_QUARTER, FactorSpecification
 
 # The standard deviation of a normal variable over its median absolute deviation.
 _NORMAL_MAD = 1.4826
-_MONTHS_PER_QUARTER = 3
 # The median size of a period's values is seldom above this, in standard deviations.
 _TYPICAL_SIZE = 1.5
 
@@ -60,7 +59,7 @@ def detrend(
     trend = np.zeros((n + 1, k))
     if np.isfinite(spec.half_life):
         for series, column in enumerate(np.clip(standardised, -spec.limit, spec.limit).T):
-            step = _MONTHS_PER_QUARTER if spec.quarterly[series] else 1
+            step = MONTHS_PER_QUARTER if spec.quarterly[series] else 1
             kept = 0.5 ** (step / spec.half_life)
             seen = ~np.isnan(column)
             after = np.append(0.0, lfilter([1 - kept], [1, -kept], column[seen]))

@@ -22,8 +22,18 @@ from skregime.models.factor.specification import (
 
 #: After a longer gap than this, a series' own error starts afresh.
 LONGEST_GAP = 12
-#: The variance of a quarter's error over that of a month's.
-QUARTER_VARIANCE = float(QUARTER @ QUARTER)
+
+
+def _autocovariances(ar: np.ndarray) -> np.ndarray:
+    """``(..., 5, 5)``: of five months of an autoregression whose shocks have unit variance."""
+    months = np.arange(len(QUARTER))
+    ar = ar[..., None, None]
+    return ar ** np.abs(months - months[:, None]) / (1 - ar**2)
+
+
+def quarter_variance(ar: np.ndarray) -> np.ndarray:
+    """The variance of a quarter's error over that of its monthly shocks."""
+    return _autocovariances(ar) @ QUARTER @ QUARTER
 
 
 def periods_since_seen(z: np.ndarray) -> np.ndarray:
@@ -122,7 +132,7 @@ def collapsed(z: np.ndarray, measurement: Measurement, layout: StateLayout) -> C
         Z[:, count:] = layout.loadings(measurement)[quarterly]
         rows = Z
         values = np.hstack([values, z[:, quarterly]])
-        own = 0.0 if layout.exact else QUARTER_VARIANCE
+        own = 0.0 if layout.exact else quarter_variance(measurement.ar[quarterly])
         noise = np.append(noise, own * variances[quarterly])
     return Collapsed(observations_of(values, rows, noise), constants)
 
@@ -140,12 +150,12 @@ def switching_system(
     shocks[:r] = dynamics.variance
     P0 = np.zeros_like(T)
     P0[:lagged, :lagged] = _stationary(T[:lagged, :lagged], dynamics, shocks[:lagged])
-    variances = measurement.filter_variances[layout.quarterly]
-    for first, variance in zip(layout.own_errors, variances, strict=False):
-        own = first + np.arange(len(QUARTER))
-        T[own[1:], own[:-1]] = 1.0
-        shocks[first] = variance
-        P0[own, own] = variance
+    for first, series in zip(layout.own_errors, np.flatnonzero(layout.quarterly), strict=False):
+        own = slice(first, first + len(QUARTER))
+        T[own, own] = np.eye(len(QUARTER), k=-1)
+        T[first, first] = measurement.ar[series]
+        shocks[first] = measurement.filter_variances[series]
+        P0[own, own] = shocks[first] * _autocovariances(measurement.ar[series, None])[0]
 
     means = dynamics.means
     R = len(means)

@@ -8,14 +8,14 @@ from skregime.models.factor.specification import (
 )
 from skregime.storage.shapes import Record
 
-FACTOR_FIT = Record(
-    FactorFit,
-    "centre scale pvalue has_cycle",
-    specification=Record(
+_FIELDS = "centre scale pvalue has_cycle contraction"
+_PARTS = {
+    "specification": Record(
         FactorSpecification,
         "series quarterly n_regimes n_factors lags drivers driver_labels",
         "periods_per_year half_life limit pooled",
     ),
-    measurement=Record(Measurement, "means loadings ar variances filter_variances"),
-    dynamics=Record(FactorDynamics, "A means variance exits centre"),
-)
+    "measurement": Record(Measurement, "means loadings ar variances filter_variances"),
+    "dynamics": Record(FactorDynamics, "A means variance exits centre"),
+}
+FACTOR_FIT = Record(FactorFit, _FIELDS, **_PARTS, for_nowcasts=Record(FactorFit, _FIELDS, **_PARTS))

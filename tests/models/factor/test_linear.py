@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
 import skregime as sr
@@ -31,7 +32,7 @@ def peer_at(model, y):
         loadings,
         ours.iloc[: factors * factors * lags],
         np.eye(factors)[np.tril_indices(factors)],
-        [ours.get(f"{name}:ar", 0.0) for name in y],
+        [ours[f"{name}:ar"] for name in y],
         [ours[f"{name}:variance"] for name in y],
     ]
     return peer.smooth(np.concatenate(values))
@@ -71,7 +72,6 @@ def test_the_fit_is_about_as_likely_as_the_peers(quarterly):
     peer = DynamicFactorMQ(y - y.mean(), k_endog_monthly=5, standardize=False).fit(disp=False)
     # Its own figure counts an estimated first state, which ours does not have.
     stationary = DynamicFactorMQ(y - y.mean(), k_endog_monthly=5, standardize=False)
-    # The peer also fits an autocorrelation to a quarterly series' error.
     assert (
         sr.MarkovFactor(**TEXTBOOK, lags=1).fit(y).loglik_
         > stationary.loglike(peer.params) - 0.5 - quarterly
@@ -100,3 +100,14 @@ def test_a_response_is_the_change_in_the_forecast_when_the_shock_is_observed():
     model.update(before[:1] + response[:1].to_numpy(), update_params=False)
     assert_allclose(model.predict(range(1, 6)) - before[1:], response[1:], atol=1e-9)
     assert response.loc[0, "s0"] == 0
+
+
+@pytest.mark.parametrize("ar", [-0.85, 0.7])
+def test_the_autocorrelation_of_a_quarterly_series_error_is_recovered(ar):
+    """Values from -0.5 to 0.2 give almost the same quarters, so no sample tells those apart."""
+    y, _, factor = panel(6000, k=6, means=(0, 0), lag=0.6)
+    monthly = 0.3 * factor + lfilter([0.4], [1, -ar], np.random.default_rng(1).normal(size=len(y)))
+    y["gdp"] = np.where(y.index.month % 3 == 0, lfilter([1, 2, 3, 2, 1], 1, monthly), np.nan)
+    params = sr.MarkovFactor(**TEXTBOOK).fit(y).params_
+    assert params["gdp:ar"] == pytest.approx(ar, abs=0.15)
+    assert params["gdp:variance"] == pytest.approx(0.16, rel=0.25)

@@ -75,12 +75,46 @@ def test_2020_is_a_recession_and_owns_no_regime(us, first):
     assert first == "2005" or probabilities["2001-04":"2001-09"].min() > 0.5
 
 
-def test_a_first_series_that_rises_in_contractions_makes_them_the_high_regime(us):
-    usual = sr.MarkovFactor().fit(us)
+@pytest.mark.parametrize("dates", [slice(None), slice("2000", None), slice("1985", "2019")])
+def test_a_first_series_that_rises_in_contractions_changes_only_their_name(us, dates):
+    usual = sr.MarkovFactor().fit(us[dates])
     with pytest.warns(sr.FitWarning, match="they are the high regime"):
-        turned = sr.MarkovFactor().fit(us * [-1, 1, 1, 1])
+        turned = sr.MarkovFactor().fit(us[dates] * [-1, 1, 1, 1])
     assert turned.loadings_.iloc[0] > 0
-    assert_allclose(turned.regime_probabilities()["high"], low(usual), atol=0.01)
+    assert (usual.contraction_, turned.contraction_) == ("low", "high")
+    assert_allclose(turned.regime_probabilities()["high"], low(usual), atol=1e-4)
+
+
+def test_series_that_all_rise_in_contractions_show_it_by_their_shape(us):
+    with pytest.warns(sr.FitWarning, match="they are the high regime"):
+        turned = sr.MarkovFactor().fit(us.mean() - us)
+    assert turned.regime_probabilities()["high"]["2008-09":"2009-03"].min() > 0.9
+
+
+def test_a_fixed_loading_only_sets_the_factors_units(us):
+    free = sr.MarkovFactor().fit(us)
+    held = sr.MarkovFactor(fixed={"employment:loading": 1.0}).fit(us)
+    assert_allclose(held.loadings_, free.loadings_ / free.loadings_["employment"], rtol=0.03)
+    assert_allclose(low(held), low(free), atol=0.03)
+
+
+def test_by_default_the_nowcast_is_the_linear_models():
+    y = with_gaps(panel(quarterly=True)[0])
+    linear = sr.MarkovFactor(n_regimes=1).fit(y)
+    assert_allclose(sr.MarkovFactor().fit(y).nowcast(coverage=0.9), linear.nowcast(coverage=0.9))
+
+
+def test_with_likelihood_weights_the_nowcast_of_the_next_month_is_its_forecast():
+    y = panel(quarterly=True)[0][:-1]
+    model = sr.MarkovFactor(weighting="likelihood", errors="gaussian").fit(y)
+    assert_allclose(model.nowcast()[-1:], model.predict([1]), atol=0.02)
+
+
+def test_quarterly_values_on_a_quarters_first_month_are_refused():
+    y = panel(quarterly=True)[0]
+    with pytest.raises(ValueError, match="Put each quarter's value in its last month"):
+        sr.MarkovFactor().fit(y.assign(gdp=y["gdp"].shift(-2)))
+    assert sr.MarkovFactor().fit(y.to_numpy()[1:]).quarterly_ == [4]
 
 
 def test_a_filtered_probability_ignores_later_data(us):
@@ -201,6 +235,7 @@ def apart(y):
         (apart, {}, "must overlap"),
         (lambda y: y.assign(flat=1.0), {}, "'flat' is constant"),
         (lambda y: y.assign(copy=3 - 2 * y["s1"][50:]), {}, "'copy' duplicates 's1'"),
+        (lambda y: y.assign(copy=y["s1"].round(2)), {}, "'copy' duplicates 's1'"),
         (lambda y: y[:40], {}, "at least 60 periods"),
         (lambda y: pd.DataFrame(np.random.default_rng(0).normal(size=(70, 501))), {}, "500 series"),
         (lambda y: y, {"quarterly": ["s1"]}, "'s1' has a value at 1980-01"),
