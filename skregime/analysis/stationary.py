@@ -35,8 +35,9 @@ CODES = {
 _NONE, _DIFFERENCE, _LOG_DIFFERENCE, _CHANGE_IN_GROWTH = 1, 2, 5, 7
 _PER_CENT = 100.0
 
-# A series is left as it is only if its autocorrelation is below this,
+# A series is left as it is only if its autocorrelation is below this, or for an index below that,
 _PERSISTENT = 0.9
+_PERSISTENT_INDEX = 0.7
 # if that rejects a unit root: n (rho - 1) is below Dickey and Fuller's (1979) 5% point,
 _UNIT_ROOT = -14.1
 # and if little of it is left an eighth of the sample later, which a noisy trend would fail.
@@ -64,7 +65,8 @@ def choose_code(values: np.ndarray) -> int:
     if n < 3 or not np.ptp(values):
         return _NONE
     first = persistence(values)
-    reverts = first < _PERSISTENT and n * (first - 1) < _UNIT_ROOT
+    most = _PERSISTENT_INDEX if values.min() > _ABOVE_ANY_RATE else _PERSISTENT
+    reverts = first < most and n * (first - 1) < _UNIT_ROOT
     if reverts and _autocorrelation(values, max(n // 8, 1)) < _LASTING:
         return _NONE
     if values.min() <= 0:

@@ -28,7 +28,7 @@ from skregime.dynamics import Simulator
 from skregime.errors import NORMAL, Distribution
 from skregime.inference import TestResult
 from skregime.models.factor import estimation, inference, screening
-from skregime.models.factor.nowcast import missing_moments
+from skregime.models.factor.nowcast import missing_moments, recent_variances
 from skregime.models.factor.simulator import FactorSimulator
 from skregime.models.factor.specification import WINSOR_LIMITS, FactorFit, FactorSpecification
 from skregime.models.factor.stored import FACTOR_FIT
@@ -440,17 +440,19 @@ class MarkovFactor(SystemForecaster[FactorFit]):
         ----------
         coverage : float, optional
             Give the columns (series, "mean" | "lower" | "upper"), with normal intervals of this
-            probability that take the parameters as known.
+            probability. They take the parameters as known, and follow the size of each series'
+            recent errors, with the ``half_life`` of its trend.
         """
-        fit = self._result.state
+        fit = self._result.state.for_nowcasts or self._result.state
         sample = self._data
         ends = screening.quarter_ends(sample)
         if fit.specification.quarterly.any() and ends is not None:
             sample = _longer(sample, int(3 - ends[::-1].argmax()) % 3)
-        mean, variance = missing_moments(fit.for_nowcasts or fit, sample)
+        mean, variance = missing_moments(fit, sample)
         frame = pd.DataFrame(mean, sample.labels_at(np.arange(len(sample))), sample.columns)
         if coverage is None:
             return frame
+        variance *= recent_variances(fit, sample)
         margin = ndtri((1 + check_fraction("coverage", coverage)) / 2) * np.sqrt(variance)
         parts = {"mean": frame, "lower": frame - margin, "upper": frame + margin}
         order = pd.MultiIndex.from_product([sample.columns, list(parts)])

@@ -6,14 +6,28 @@ from skregime._checks import check_memory
 from skregime.data.sample import Sample
 from skregime.filters.kim import smoothed_states
 from skregime.models.factor.estimation import drivers_of
+from skregime.models.factor.simulator import FactorSimulator
 from skregime.models.factor.specification import FactorFit
-from skregime.models.factor.standardising import detrend
+from skregime.models.factor.standardising import average_of_the_past, detrend
 from skregime.models.factor.state_space import (
     StateLayout,
     collapsed,
     periods_since_seen,
     switching_system,
 )
+
+# An error counts for at most this many standard deviations, so that 2020 widens no later interval.
+_LARGEST_ERROR = 3.0
+
+
+def recent_variances(fit: FactorFit, sample: Sample) -> np.ndarray:
+    """``(n, k)``: each series' squared errors of late, over what the model expected of them.
+
+    Economies have calm and rough decades, which one variance for the whole sample would miss.
+    """
+    shocks = FactorSimulator(fit, sample).one_step().shocks
+    excess = np.minimum(shocks**2, _LARGEST_ERROR**2) - 1
+    return 1 + average_of_the_past(excess, fit.specification)[:-1]
 
 
 def missing_moments(fit: FactorFit, sample: Sample) -> tuple[np.ndarray, np.ndarray]:

@@ -50,18 +50,24 @@ class Detrended(NamedTuple):
         return np.clip(self.deviations, -limits, limits)
 
 
+def average_of_the_past(values: np.ndarray, spec: FactorSpecification) -> np.ndarray:
+    """``(n + 1, k)``: each series' exponential average before each period, from zero on."""
+    n, k = values.shape
+    averages = np.zeros((n + 1, k))
+    if np.isfinite(spec.half_life):
+        for series, column in enumerate(values.T):
+            step = MONTHS_PER_QUARTER if spec.quarterly[series] else 1
+            kept = 0.5 ** (step / spec.half_life)
+            seen = ~np.isnan(column)
+            after = np.append(0.0, lfilter([1 - kept], [1, -kept], column[seen]))
+            averages[1:, series] = after[seen.cumsum()]
+    return averages
+
+
 def detrend(
     y: np.ndarray, centre: np.ndarray, scale: np.ndarray, spec: FactorSpecification
 ) -> Detrended:
     """Trend growth is an exponential average of the winsorised past, from the median on."""
     standardised = (y - centre) / scale
-    n, k = y.shape
-    trend = np.zeros((n + 1, k))
-    if np.isfinite(spec.half_life):
-        for series, column in enumerate(np.clip(standardised, -spec.limit, spec.limit).T):
-            step = MONTHS_PER_QUARTER if spec.quarterly[series] else 1
-            kept = 0.5 ** (step / spec.half_life)
-            seen = ~np.isnan(column)
-            after = np.append(0.0, lfilter([1 - kept], [1, -kept], column[seen]))
-            trend[1:, series] = after[seen.cumsum()]
+    trend = average_of_the_past(np.clip(standardised, -spec.limit, spec.limit), spec)
     return Detrended(standardised - trend[:-1], trend)

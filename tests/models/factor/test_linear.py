@@ -111,3 +111,14 @@ def test_the_autocorrelation_of_a_quarterly_series_error_is_recovered(ar):
     params = sr.MarkovFactor(**TEXTBOOK).fit(y).params_
     assert params["gdp:ar"] == pytest.approx(ar, abs=0.15)
     assert params["gdp:variance"] == pytest.approx(0.16, rel=0.25)
+
+
+def test_nowcast_intervals_follow_a_fall_in_volatility():
+    y = panel(1200, means=(0, 0), lag=0.6)[0]
+    y.iloc[600:] = 0.3 + (y.iloc[600:] - 0.3) / 2
+    hidden = y.index[900::2]
+    known = y.copy()
+    known.loc[hidden, "s0"] = np.nan
+    limits = sr.MarkovFactor(n_regimes=1).fit(known).nowcast(coverage=0.8)["s0"].loc[hidden]
+    inside = y.loc[hidden, "s0"].between(limits["lower"], limits["upper"])
+    assert inside.mean() == pytest.approx(0.8, abs=0.09)  # One variance for all would give 95%.
