@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "analysis": ["LocalProjections", "enders_siklos_test", "local_projections", "unit_root_test"],
     "analysis.cycles": ["concordance", "sahm_rule", "turning_points"],
+    "analysis.joining": ["join_series"],
     "analysis.stationary": ["StationaryTransformer"],
     "auto": ["AutoRegime", "SeasonalRandomWalk"],
     "catalog": ["list_models", "make_model"],

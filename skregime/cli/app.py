@@ -18,6 +18,7 @@ from skregime.cli.options import (
     Plot,
     Report,
     Source,
+    Sources,
     Tuning,
     checked_jobs,
     grouped,
@@ -47,7 +48,7 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Forecast a series, and test it for regimes. Try 'skregime demo', then 'skregime auto'."""
+    """Forecast series, and find their regimes. Try 'skregime demo', then 'auto' or 'cycle'."""
 
 
 @app.command()
@@ -55,13 +56,29 @@ def demo(
     context: typer.Context,
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", metavar="FOLDER", help="Where the chart and report go."),
+        typer.Option("--output", "-o", metavar="FOLDER", help="Where the charts and reports go."),
     ] = Path(),
 ) -> None:
-    """Run 'auto' on US unemployment, and save a chart and a report."""
-    from skregime.cli import automatic
+    """Run 'cycle' and 'auto' on US data, and save their charts and reports."""
+    from skregime.cli import demonstration
 
-    automatic.demo(context.obj, output)
+    demonstration.demo(context.obj, output)
+
+
+@app.command()
+@grouped
+def cycle(
+    *,
+    context: typer.Context,
+    sources: Sources,
+    report: Report = None,
+    plot: Plot = None,
+    destination: Destination,
+) -> None:
+    """Say whether the economy is contracting, from several of its series in levels."""
+    from skregime.cli import cycles
+
+    cycles.cycle(context.obj, sources, report, plot, destination)
 
 
 @app.command()

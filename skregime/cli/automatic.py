@@ -1,4 +1,4 @@
-"""``skregime auto`` and ``skregime demo``."""
+"""``skregime auto``."""
 
 from functools import partial
 from pathlib import Path
@@ -9,7 +9,7 @@ from skregime.cli.answers import Answer, check_targets, deliver, repeatable
 from skregime.cli.data import Data, load
 from skregime.cli.options import Destination, Source, Tuning
 from skregime.cli.starting import start_compiling
-from skregime.cli.terminal import Terminal, printable
+from skregime.cli.terminal import Terminal
 
 if TYPE_CHECKING:  # These load slowly, so they are imported once the compiler has been started.
     from skregime.base import RegimeForecaster
@@ -21,24 +21,14 @@ _WORTH_PROCESSES = 4
 _FAN_COVERAGE = (0.5, 0.8, 0.95)
 
 
-def demo(terminal: Terminal, folder: Path) -> None:
-    """``auto`` on a bundled series, with no option."""
-    folder = folder.expanduser()
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"--output names the file {str(folder)!r}. Give a folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    chart = folder / "skregime-demo.png"
-    report = folder / "skregime-demo.html"
-    check_targets(Destination(), plot=chart, report=report)
-    start_compiling(terminal, ["Auto"], Tuning().jobs)
-
+def demo(terminal: Terminal, report: Path, chart: Path) -> None:
+    """On a bundled series, with no option."""
     from skregime.datasets import load_us_unemployment
 
     y = load_us_unemployment().rename("US unemployment rate")
     data = Data(y.to_frame(), code=["y = sr.load_us_unemployment()"])
     origin = "Bureau of Labor Statistics, via statsmodels", "skregime demo"
     _run(terminal, data, origin, Tuning(), None, [0.9], report, chart, Destination())
-    print(f"\nChart:  {printable(chart)}\nReport: {printable(report)}")
 
 
 def auto(

@@ -1,14 +1,16 @@
 """From the options that choose the data to the series and its regressors."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skregime._checks import listing
-from skregime.cli.options import Source
+from skregime.cli.options import Reading, Source
 from skregime.data.dates import name_dates, span
 from skregime.readers.readers import read_series, read_table
 
@@ -39,7 +41,7 @@ class Data:
 
 def load(source: Source) -> Data:
     """Read the file once, and cut it to the columns and dates that were asked for."""
-    exclude = [_range(text) for text in source.exclude or []] or None
+    exclude = excluded(source)
     try:
         table, count, call = _read(source)
     except ImportError as error:  # An optional package, for which the message has the remedy.
@@ -91,21 +93,25 @@ def _transform(table: pd.DataFrame, count: int, source: Source) -> tuple[dict[An
     return changed, code
 
 
-def find_column(name: str, table: pd.DataFrame, flag: str) -> Any:
+def find_column(name: str, columns: Collection[Any], flag: str) -> Any:
     """The column that ``name`` means, in any letter case."""
-    matches = [one for one in table.columns if one == name]
-    matches += [one for one in table.columns if str(one).casefold() == name.strip().casefold()]
+    matches = [one for one in columns if one == name]
+    matches += [one for one in columns if str(one).casefold() == name.strip().casefold()]
     if not matches:
         raise ValueError(
-            f"{flag} names {name!r}, which is not among the series read: {listing(table.columns)}."
+            f"{flag} names {name!r}, which is not among the series read: {listing(columns)}."
         )
     return matches[0]
 
 
-def _read(source: Source) -> tuple[pd.DataFrame, int, str]:
-    """The series and then the regressors, the number of series, and the call that reads them."""
+def excluded(source: Reading) -> list[Any] | None:
+    return [_range(text) for text in source.exclude or []] or None
+
+
+def reading_options(source: Reading) -> dict[str, Any]:
+    """The readers' arguments, but for the columns."""
     where = _conditions(source.where or [])
-    options: dict[str, Any] = {
+    return {
         "where": {key: some if len(some) > 1 else some[0] for key, some in where.items()} or None,
         "sheet": source.sheet,
         "freq": source.freq,
@@ -117,6 +123,12 @@ def _read(source: Source) -> tuple[pd.DataFrame, int, str]:
         "encoding": source.encoding,
         "keep_placeholders": source.keep_placeholders,
     }
+
+
+def _read(source: Source) -> tuple[pd.DataFrame, int, str]:
+    """The series and then the regressors, the number of series, and the call that reads them."""
+    options = reading_options(source)
+    where = _conditions(source.where or [])
     columns = source.column or []
     exog = source.exog or []
     if exog and not columns:
@@ -125,7 +137,9 @@ def _read(source: Source) -> tuple[pd.DataFrame, int, str]:
     if len(names) < 2 and all(len(some) == 1 for some in where.values()):
         series = read_series(source.file, column=names[0] if names else None, **options)
         name = source.file.stem if series.name is None else series.name
-        call = _call("read_series", source, {"column": names[0] if names else None} | options)
+        call = reader_call(
+            "read_series", source.file, {"column": names[0] if names else None} | options
+        )
         return series.to_frame(name), 1, f"{call}.to_frame({name!r})"
     table = read_table(source.file, columns=names or None, **options)
     if exog and table.shape[1] != len(names):
@@ -140,12 +154,16 @@ def _read(source: Source) -> tuple[pd.DataFrame, int, str]:
             raise ValueError(
                 f"--exog gives the series {table.columns[column]!r} twice. Choose another column."
             )
-    return table, count, _call("read_table", source, {"columns": names or None} | options)
+    return (
+        table,
+        count,
+        reader_call("read_table", source.file, {"columns": names or None} | options),
+    )
 
 
-def _call(reader: str, source: Source, options: dict[str, Any]) -> str:
+def reader_call(reader: str, file: Path, options: dict[str, Any]) -> str:
     given = [f"{key}={value!r}" for key, value in options.items() if value not in (None, ())]
-    return f"sr.{reader}({', '.join([repr(source.file.name), *given])})"
+    return f"sr.{reader}({', '.join([repr(file.name), *given])})"
 
 
 def _conditions(texts: list[str]) -> dict[str, list[str]]:

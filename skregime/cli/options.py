@@ -21,35 +21,18 @@ _DATA = "Choosing the data"
 _FILE = "Reading the file (only where a message asks for it)"
 
 
-@dataclass(frozen=True)
-class Source:
-    """The file, and what to take from it."""
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """What to take from a file."""
 
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A CSV, text, Excel, Stata or Parquet file.")
-    ]
     column: Annotated[
         list[str] | None,
         option(_DATA, "NAME", "The series. Repeat it for several.", "--column", "-c"),
-    ] = None
-    exog: Annotated[
-        list[str] | None,
-        option(_DATA, "NAME", "A regressor or an external transition variable. Repeatable."),
     ] = None
     where: Annotated[
         list[str] | None,
         option(_DATA, "KEY=VALUE", "Keep these rows of a long table, as in geo=FR. Repeatable."),
     ] = None
-    growth: Annotated[
-        list[str] | None,
-        option(_DATA, "NAME", "Replace a series by 100 times its log change. Repeatable."),
-    ] = None
-    log: Annotated[
-        bool, option(_DATA, None, "Take the natural logarithm of the series.", "--log")
-    ] = False
-    diff: Annotated[
-        bool, option(_DATA, None, "Take the series' changes, after any --log.", "--diff")
-    ] = False
     first: Annotated[str | None, option(_DATA, "DATE", "Drop earlier dates.", "--from")] = None
     last: Annotated[str | None, option(_DATA, "DATE", "Drop later dates.", "--to")] = None
     exclude: Annotated[
@@ -85,6 +68,37 @@ class Source:
         bool | None,
         option(_FILE, None, "Read -999 and the like as values.", "--keep-placeholders"),
     ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Reading):
+    """One file, and what to do to its columns."""
+
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A CSV, text, Excel, Stata or Parquet file.")
+    ]
+    exog: Annotated[
+        list[str] | None,
+        option(_DATA, "NAME", "A regressor or an external transition variable. Repeatable."),
+    ] = None
+    growth: Annotated[
+        list[str] | None,
+        option(_DATA, "NAME", "Replace a series by 100 times its log change. Repeatable."),
+    ] = None
+    log: Annotated[
+        bool, option(_DATA, None, "Take the natural logarithm of the series.", "--log")
+    ] = False
+    diff: Annotated[
+        bool, option(_DATA, None, "Take the series' changes, after any --log.", "--diff")
+    ] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sources(Reading):
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV, text, Excel, Stata or Parquet files."),
+    ]
 
 
 @dataclass(frozen=True)

@@ -267,7 +267,7 @@ def estimate(
     doubts = screening.level_doubts(sample) + _outlier_notes(detrended.deviations, spec, sample)
     if spec.n_regimes > 1:
         fit, regimes = _with_regimes(fit, linear, detrended, z, drivers, fixed)
-        together = screening.move_together(z, linear.measurement.loadings[:, 0])
+        together = screening.comovement(z, linear.measurement.loadings[:, 0], spec).together
         fit = replace(fit, has_cycle=together and fit.pvalue <= evidence.LEVEL)
         if spec.pooled and not fixed:
             fit = replace(fit, for_nowcasts=_for_nowcasts(y, fit))

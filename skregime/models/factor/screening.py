@@ -1,13 +1,16 @@
 """What a factor model cannot be fitted to, and what it can but probably should not."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.signal import lfilter
 
 from skregime._checks import listing
 from skregime._doubts import Doubt
 from skregime.data.dates import as_periods
 from skregime.data.sample import Sample
 from skregime.errors.outliers import persistence
-from skregime.models.factor.specification import MONTHS_PER_QUARTER, FactorSpecification
+from skregime.models.factor.specification import MONTHS_PER_QUARTER, QUARTER, FactorSpecification
 
 MOST_SERIES = 500
 #: Each quarterly series adds five states to the exact filter, whose time grows with their square.
@@ -29,12 +32,20 @@ _LEVEL_SHARE = 0.1
 _RELATED = 3.0
 
 
+def check_count(count: int) -> None:
+    if count > MOST_SERIES:
+        raise ValueError(
+            f"There are {count:,} series, and the limit is {MOST_SERIES} series. Choose fewer."
+        )
+
+
 def check_size(sample: Sample, n_quarterly: int) -> None:
     n, k = sample.y.shape
-    if k > MOST_SERIES or n * k > MOST_VALUES:
+    check_count(k)
+    if n * k > MOST_VALUES:
         raise ValueError(
-            f"y has {k:,} series of {n:,} periods, and the limits are {MOST_SERIES} series and "
-            f"{MOST_VALUES:,} values. Choose fewer series or periods."
+            f"y has {k:,} series of {n:,} periods, and the limit is {MOST_VALUES:,} values. Choose "
+            "fewer series or periods."
         )
     if n_quarterly > MOST_QUARTERLY:
         raise ValueError(
@@ -146,23 +157,49 @@ def level_doubts(sample: Sample) -> list[Doubt]:
     return [Doubt("data", message)]
 
 
-def comovement(z: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    """The t-ratio of each series' correlation with the sum of the others, by these ``loadings``.
+class Comovement(NamedTuple):
+    """Of each series with the sum of the others, in the direction of its loading."""
 
-    Its variance allows for the first autocorrelations of both (Bartlett 1935).
-    """
+    correlations: np.ndarray
+    related: np.ndarray
+
+    @property
+    def together(self) -> bool:
+        """Whether the factor is common to two series or more, and not one series' own."""
+        return bool(self.related.sum() >= 2)
+
+
+def _with_the_others(z: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The correlations, and t-ratios that allow for first autocorrelations (Bartlett 1935)."""
     seen = ~np.isnan(z)
-    own = np.nan_to_num(z - np.nanmean(z, axis=0))
-    others = ((own @ loadings)[:, None] - own * loadings) * seen
+    counts = seen.sum(axis=0)
+    own = np.nan_to_num(z - np.nansum(z, axis=0) / np.maximum(counts, 1))
+    others = ((own @ weights)[:, None] - own * weights) * seen
 
     def correlation(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         sizes = np.sqrt((a * a).sum(axis=0) * (b * b).sum(axis=0))
         return (a * b).sum(axis=0) / np.maximum(sizes, np.finfo(float).tiny)
 
     both = np.maximum(correlation(own[1:], own[:-1]) * correlation(others[1:], others[:-1]), 0.0)
-    return correlation(own, others) * np.sqrt(seen.sum(axis=0) * (1 - both) / (1 + both))
+    correlations = correlation(own, others)
+    return correlations, correlations * np.sqrt(counts * (1 - both) / (1 + both))
 
 
-def move_together(z: np.ndarray, loadings: np.ndarray) -> bool:
-    """Whether the factor is common to two series or more, and not one series' own."""
-    return bool((comovement(z, loadings) * np.sign(loadings) > _RELATED).sum() >= 2)
+def comovement(
+    z: np.ndarray,
+    loadings: np.ndarray,
+    spec: FactorSpecification,
+    counted: np.ndarray | bool = True,
+) -> Comovement:
+    """With the ``counted`` others. Months are also compared by quarter, which has less noise."""
+    z = z * np.sign(loadings)
+    weights = np.abs(loadings) * counted
+    correlations, ratios = _with_the_others(z, weights)
+    quarterly = spec.quarterly
+    if spec.periods_per_year == 12:
+        first = np.argmax(~np.isnan(z[:, quarterly.argmax()])) % MONTHS_PER_QUARTER
+        quarters = np.where(quarterly, z, lfilter(QUARTER / QUARTER.sum(), 1, z, axis=0))
+        weights = np.where(quarterly, QUARTER.sum(), 1.0) * weights
+        correlations, by_quarter = _with_the_others(quarters[first::MONTHS_PER_QUARTER], weights)
+        ratios = np.maximum(ratios, by_quarter)
+    return Comovement(correlations, ratios > _RELATED)

@@ -3,26 +3,24 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from skregime.base import Sample
 from skregime.inference import TestResult
-from skregime.inference.lm import reset_test, shape_tests, taylor_test
+from skregime.inference.lm import reset_test, taylor_test
 from skregime.inference.regression import (
     free_parameters,
     gradient,
     standardised,
     working,
 )
-from skregime.inference.result import best_of
 from skregime.models.threshold.autoregressive.estimation import check_length
 from skregime.models.threshold.autoregressive.specification import (
     Autoregression,
     Specification,
     values_of,
 )
+from skregime.models.threshold.inference import weighted
 from skregime.regimes.variables import Variable
-from skregime.regression.fit import RegimeFit
 from skregime.regression.problem import Regression
 
 
@@ -42,33 +40,6 @@ def alternatives(
     longest = specifications[-1]
     check_length(longest, longest.layout().rows_needed(False), len(regressions[0].y), sample)
     return regressions
-
-
-def weighted(data: Regression, values: np.ndarray) -> np.ndarray:
-    """Rows in standard deviations, if they are those of a working regression."""
-    return values if data.precisions is None else (values.T * np.sqrt(data.precisions)).T
-
-
-def taylor_linearity(
-    fit: RegimeFit, regressions: list[Regression], delays: pd.Index, order: int, robust: bool
-) -> TestResult:
-    y = regressions[0].y
-    design = standardised(fit, regressions[0].X)
-    y = y - y.mean() if fit.layout.intercept else y
-    y = weighted(regressions[0], y)
-    design = weighted(regressions[0], design)
-    switching = design[:, ~fit.layout.common]
-    tests = []
-    rows = []
-    for data in regressions:
-        tests.append(taylor_test(y, design, switching, data.z, order=order, robust=robust))
-        pvalues, function = shape_tests(y, design, switching, data.z, robust=robust)
-        rows.append([tests[-1].statistic, tests[-1].pvalue, *pvalues, function])
-    columns = ["statistic", "pvalue", "p_linear", "p_square", "p_cube", "function"]
-    best = min(range(len(tests)), key=lambda row: (tests[row].pvalue, -tests[row].statistic))
-    details = {"delay": int(delays[best]), "function": rows[best][-1]}
-    table = pd.DataFrame(rows, delays, columns)
-    return best_of(tests[best], len(tests), "delays", **details, table=table)
 
 
 def linearised(

@@ -19,6 +19,7 @@ from skregime.models.threshold.autoregressive.estimation import (
 )
 from skregime.models.threshold.autoregressive.robust import under_linearity
 from skregime.models.threshold.autoregressive.specification import Specification
+from skregime.models.threshold.inference import taylor_linearity
 from skregime.regression.fit import RegimeFit
 
 
@@ -70,7 +71,7 @@ class Linearity:
         robust = self.robust or bool(fit.noise)
         index = pd.Index(delays, name="delay")
         if self.method == "taylor":
-            test = inference.taylor_linearity(fit, regressions, index, self.order, robust)
+            test = taylor_linearity(fit, regressions, index, self.order, robust)
         else:
             test, statistics = sup_f.linearity(
                 regressions, fit.layout, self.family.method.trim, robust, self.bootstrap

@@ -25,11 +25,11 @@ from skregime.inference.profiles import for_cov_type
 from skregime.inference.regression import covariance, residuals_of
 from skregime.inference.summary import fit_facts, parameter_table
 from skregime.models.threshold.arguments import check_shared
-from skregime.models.threshold.autoregressive.inference import taylor_linearity
 from skregime.models.threshold.inference import (
     held_in_mean,
     over_smoothness,
     smoothness_is_vague,
+    taylor_linearity,
     transition_facts,
 )
 from skregime.models.threshold.regressors.estimation import (
