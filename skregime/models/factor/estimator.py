@@ -478,8 +478,9 @@ class MarkovFactor(SystemForecaster[FactorFit]):
         """Test whether the factor is linear, as ``has_cycle_`` does.
 
         The statistic is the depth of the lower tail of its averages over three months. The p-value
-        also covers a deep upper tail, and the low kurtosis of two regimes of equal length. The
-        null allows for longer lags, heavy tails and a changing variance.
+        also covers a deep upper tail, the low kurtosis of two regimes of equal length, and a
+        collapse of most series together. The null allows for longer lags, heavy tails and a
+        changing variance.
         """
         n_boot = check_integer("n_boot", n_boot, 1, _MOST_DRAWS)
         seed = self._seed_from(random_state)

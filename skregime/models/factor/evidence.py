@@ -4,12 +4,16 @@ A likelihood ratio would take a second lag or heavy tails for regimes. What neit
 shape of the factor's averages over three months. A short regime deepens one of their tails (Sichel
 1993), and two of equal length make them flat or bimodal. A wild bootstrap of an autoregression
 gives those statistics' distributions.
+
+A contraction of one or two quarters is too brief to give that shape, so a collapse of most series
+together is evidence too, by its size.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import stdtr
 
 from skregime._parallel import chunks
 from skregime.inference.bootstrap import random_signs
@@ -21,7 +25,11 @@ LEVEL = 0.05
 DRAWS = 999
 # The shares of the test's size that go to a deep lower tail; to a deep upper one, which series
 # such as unemployment give if they are all that there is; and to flatness.
-_SHARES = np.array([0.7, 0.15, 0.15])
+_SHARES = np.array([0.65, 0.1, 0.15])
+# A collapse is held against Student's t with these degrees of freedom, and gets this share. Most
+# series seldom reach a size that one would, so even with four degrees it uses far less than that.
+_COLLAPSE_FREEDOM = 8
+_COLLAPSE_SHARE = 0.5
 # A tail begins this many standard deviations out, which is about a ninth of a normal sample.
 _TAIL = 1.2
 # A period is left out if most series move by this many robust standard deviations, as in 2020,
@@ -39,6 +47,7 @@ class CycleEvidence(NamedTuple):
     lower_tail: float  # The mean excess beyond ``_TAIL``, over all periods.
     upper_tail: float
     kurtosis: float
+    collapse: float  # The largest fall of most series together, in robust standard deviations.
     pvalue: float
 
 
@@ -68,7 +77,9 @@ def cycle_evidence(
     n_boot: int,
     rng: np.random.Generator,
 ) -> CycleEvidence:
-    """A fall and a rebound of that size would decide the test, so they do not count."""
+    """``factor`` falls in contractions. A collapse and its rebound would hide its shape."""
+    collapse = float(typical_sizes[factor < factor.mean()].max(initial=0.0))
+    by_chance = len(factor) * float(stdtr(_COLLAPSE_FREEDOM, -collapse))
     factor = factor[_ordinary(typical_sizes, periods_per_year)]
     factor = factor - factor.mean()
     n = len(factor)
@@ -84,4 +95,5 @@ def cycle_evidence(
     observed = _shapes(factor[None], window)
     pvalues = (1 + (np.hstack(batches) >= observed).sum(axis=1)) / (1 + n_boot)
     lower, upper, flatness = observed[:, 0].tolist()
-    return CycleEvidence(lower, upper, -flatness, min(float((pvalues / _SHARES).min()), 1.0))
+    pvalue = min(float((pvalues / _SHARES).min()), by_chance / _COLLAPSE_SHARE, 1.0)
+    return CycleEvidence(lower, upper, -flatness, collapse, pvalue)

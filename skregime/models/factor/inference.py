@@ -86,7 +86,7 @@ def linearity_test(fit: FactorFit, sample: Sample, n_boot: int, seed: int) -> Te
         found.pvalue,
         "the factor is linear, with symmetric shocks",
         f"wild bootstrap, {n_boot} draws",
-        {"upper_tail": found.upper_tail, "kurtosis": found.kurtosis},
+        {"upper_tail": found.upper_tail, "kurtosis": found.kurtosis, "collapse": found.collapse},
     )
 
 

@@ -211,6 +211,15 @@ def test_a_linear_panel_seldom_gets_a_cycle(lag):
     assert claims <= 6  # More would have a chance of 0.3% at the nominal 5%.
 
 
+def test_a_collapse_of_most_series_is_a_contraction_and_an_outlier_in_one_is_not():
+    y = panel(240, seed=3, means=(0, 0), lag=0.3)[0]
+    fall = np.outer(y.index.isin(y.index[100:102]), 15 * LOADINGS[:4])
+    model = sr.MarkovFactor().fit(y - fall)
+    assert model.has_cycle_ and low(model).iloc[100:102].min() > 0.9
+    with warnings.catch_warnings(action="ignore"):
+        assert not sr.MarkovFactor().fit(y - fall * [1, 0, 0, 0]).has_cycle_
+
+
 @doubted("On a bound")
 def test_one_series_own_regimes_are_no_common_cycle():
     y = pd.concat([panel(seed=seed)[0]["s0"].rename(seed) for seed in range(3)], axis=1)
