@@ -9,7 +9,7 @@ import pandas as pd
 
 from skregime._checks import as_list, listing
 from skregime.data.dates import as_periods, check_span, stamps_of
-from skregime.data.door import to_pandas, to_series
+from skregime.data.door import clean, to_pandas
 
 _MONTHS = {"Y": 12, "Q": 3, "M": 1}
 _SHORTEST_MONTH = pd.Timedelta(days=28)
@@ -72,7 +72,7 @@ def named_series(tables: Mapping[Hashable, Any] | Sequence[Any]) -> dict[Hashabl
                     f"Two series are named {name!r}. Rename one, or give the tables as a "
                     "dictionary, whose keys tell them apart."
                 )
-            found[name] = to_series(column, repr(name), _REMEDY).rename(name)
+            found[name] = clean(column, repr(name)).rename(name)
             found[name].attrs = {"transformation_codes": {name: codes[own]} if own in codes else {}}
     return found
 

@@ -30,6 +30,8 @@ def test_the_demo_runs_it_and_writes_its_files(run):
     assert (done.status, done.err) == (0, "")
     assert re.search(rf"2009Q4 +{forecast:.2f} ", done.out)
     assert "Is there evidence of regimes?" in done.out
+    assert "Is the economy contracting?" in done.out
+    assert "load_us_coincident" in Path("new/folder/skregime-cycle.html").read_text("utf-8")
     assert Path("new/folder/skregime-demo.png").read_bytes().startswith(b"\x89PNG")
     assert "load_us_unemployment" in Path("new/folder/skregime-demo.html").read_text("utf-8")
 

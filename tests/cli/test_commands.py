@@ -218,7 +218,7 @@ def test_help_imports_nothing_heavy():
     script = """
 import sys
 from skregime.cli import main
-for command in ([], ["demo"], ["auto"], ["compare"], ["fit"], ["forecast"], ["test"], ["models"]):
+for command in ([], ["demo"], ["auto"], ["cycle"], ["compare"], ["fit"], ["test"], ["models"]):
     assert main([*command, "--help"]) == 0
 assert not {"numba", "sktime", "pandas", "matplotlib"} & set(sys.modules)
 """

@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 
 import skregime as sr
 from skregime._stored import FORMAT_VERSION
+from tests.models.factor.panels import panel, with_gaps
 
 FOLDER = Path(__file__).parent
 
@@ -34,6 +35,8 @@ def figures(saved):
         return list(
             saved.transform(pd.Series([1.0, 3], pd.period_range("2020Q1", periods=2, freq="Q")))
         )
+    if isinstance(saved, sr.MarkovFactor):
+        return [*saved.params_, *saved.nowcast(coverage=0.9).iloc[-1], *saved.factor_.iloc[-3:]]
     return [*saved.params_, *np.ravel(saved.residuals_.iloc[-3:]), saved.aic_]
 
 
@@ -78,6 +81,8 @@ def examples():
         sr.MarkovAR(form="mean", max_lags=2, **quick).fit(y),
         sr.MarkovAR(lags=1, shrinkage=2, **student).fit(y),
         sr.MarkovVAR(lags=1, variance="regime", **quick).fit(pair),
+        sr.MarkovFactor(**quick).fit(with_gaps(panel(180, quarterly=True)[0])),
+        sr.StationaryTransformer().fit(y),
         system,
         system.structural_responses(1, coverage=0.5, n_boot=5),
         system.predict_joint_density([1, 2]),

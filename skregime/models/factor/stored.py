@@ -6,7 +6,7 @@ from skregime.models.factor.specification import (
     FactorSpecification,
     Measurement,
 )
-from skregime.storage.shapes import Record
+from skregime.storage.shapes import NOT_STORED, Record
 
 _FIELDS = "centre scale pvalue has_cycle contraction"
 _PARTS = {
@@ -18,4 +18,5 @@ _PARTS = {
     "measurement": Record(Measurement, "means loadings ar variances filter_variances"),
     "dynamics": Record(FactorDynamics, "A means variance exits centre"),
 }
-FACTOR_FIT = Record(FactorFit, _FIELDS, **_PARTS, for_nowcasts=Record(FactorFit, _FIELDS, **_PARTS))
+_LINEAR_FIT = Record(FactorFit, _FIELDS, **_PARTS, for_nowcasts=NOT_STORED)
+FACTOR_FIT = Record(FactorFit, _FIELDS, **_PARTS, for_nowcasts=_LINEAR_FIT)
