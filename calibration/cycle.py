@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from functools import partial
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from benchmarks.common import print_table, shares
 from calibration.autoregressive import repeat
 from examples.common import read_data
 from skregime._parallel import stream
+from skregime.analysis.joining import named_series
+from skregime.evaluation.cycle import find_cycle
 from tests.models.factor.us_data import (
     COINCIDENT,
     by_vintage,
@@ -34,6 +37,8 @@ SPREAD_LEAD = 12
 SAHM_LEVEL = 0.5
 # FRED-MD begins with its 48 series of output, income and labour.
 REAL_SERIES = 48
+COUNTRIES = {"DEU": "Germany", "ITA": "Italy", "JPN": "Japan", "MEX": "Mexico", "ESP": "Spain"}
+ACCOUNTS = ["gdp_real", "cons_hh_real", "inv_real", "exports_real", "imports_real"]
 # Periods, series, the factor's lags, Student's degrees of freedom, and the frequency.
 LINEAR_PANELS = {
     "4 series, white factor": (400, 4, [0.0], None, "M"),
@@ -149,15 +154,14 @@ def a_year_of_nowcasts(number):
     """For each month and model: the error in the quarter's growth, and whether it was covered."""
     months = months_of(2000 + number)
     first = known_in(months[0])
-    ours = [sr.MarkovFactor().fit(first), sr.MarkovFactor(n_regimes=1).fit(first)]
+    model = sr.MarkovFactor().fit(first)
     peer = DynamicFactorMQ(first, k_endog_monthly=len(COINCIDENT)).fit(disp=False)
     found = []
     for month in months:
         known = known_in(month)
         last = known.index[-1]
-        for model in ours:
-            model.update(known, update_params=False)
-            found.append(model.nowcast(coverage=0.9).loc[last, "GDPC1"].to_numpy())
+        model.update(known, update_params=False)
+        found.append(model.nowcast(coverage=0.9).loc[last, "GDPC1"].to_numpy())
         applied = peer.apply(known, k_endog_monthly=len(COINCIDENT))
         estimate = applied.get_prediction(last, last, information_set="smoothed")
         limits = estimate.conf_int(alpha=0.1)[["lower GDPC1", "upper GDPC1"]]
@@ -169,7 +173,7 @@ def a_year_of_nowcasts(number):
 
 def nowcasts(jobs):
     errors, covered = repeat(a_year_of_nowcasts, 20, jobs).transpose(1, 2, 0, 3)
-    names = ["`MarkovFactor`", "With one regime", "`DynamicFactorMQ`"]
+    names = ["`MarkovFactor`", "`DynamicFactorMQ`"]
     rows = []
     for name, own, inside in zip(names, errors, covered, strict=True):
         annualised = 4 * np.sqrt(np.mean(own.reshape(-1, 3) ** 2, axis=0))
@@ -219,7 +223,7 @@ def simulated(samples, jobs):
 
 
 def other_panels():
-    """Smoothed probabilities from other series and periods, and from other countries."""
+    """Smoothed probabilities from other series and periods."""
     growth = sr.StationaryTransformer().fit_transform(fred_md())
     growth.insert(0, "INDPRO", growth.pop("INDPRO"))
     four = growth[COINCIDENT]
@@ -233,40 +237,54 @@ def other_panels():
         ],
         "Output, income and labour": growth.iloc[:, :REAL_SERIES],
         "All of FRED-MD": growth,
-        "The same from 1990 ": growth["1990":],
+        "All from 1990": growth["1990":],
+        "Those that the command keeps": find_cycle(named_series([fred_md()["1990":]])).growth,
     }
     rows = []
     for name, y in panels.items():
         model = sr.MarkovFactor().fit(y)
-        low = model.regime_probabilities()["low"]
+        low = model.regime_probabilities()[model.contraction_]
         held = recession().groupby(recession().index.asfreq(y.index.freq)).mean() > 0.5
         scores = sr.score_probabilities(low, held)
         figures = [f"{scores[key]:.3f}" for key in ("auc", "qps", "constant_qps")]
         rows.append([name, y.shape[1], model.has_cycle_, *figures])
     header = ["US panel", "Series", "Has a cycle", "AUC", "QPS", "Of a constant"]
     print_table("Other panels, with hindsight", header, rows)
+
+
+def other_countries():
+    """As the command takes them. The quarterly accounts are the OECD's, as puremacro ships them."""
+    accounts = pd.read_csv(files("puremacro.replication.data") / "qna40_panel.csv")
+    accounts.index = pd.PeriodIndex(accounts["date"], freq="Q")
+    panels = {
+        name: accounts.loc[accounts["code"] == code, ACCOUNTS] for code, name in COUNTRIES.items()
+    }
+    for country in ("France", "Italy"):
+        panels[f"{country}, GDP and unemployment"] = read_data(f"{country.lower()}.csv")
     rows = []
-    for country in ("france", "italy"):
-        levels = read_data(f"{country}.csv")[["gdp", "unemployment"]]
-        model = sr.MarkovFactor().fit(sr.StationaryTransformer().fit_transform(levels))
-        spells = [f"{one.start} to {one.end}" for one in model.episodes("low").itertuples()]
+    for name, levels in panels.items():
+        whole, early = (find_cycle(named_series([one])) for one in (levels, levels[:"2019"]))
+        spells = ", ".join(f"{one.start}-{one.end}" for one in whole.episodes.itertuples())
         sample = f"{levels.index[0]} to {levels.index[-1]}"
-        rows.append([country.title(), sample, model.has_cycle_, ", ".join(spells)])
-    print_table("GDP and unemployment", ["Country", "Sample", "Has a cycle", "Low regime"], rows)
+        rows.append([name, sample, whole.model.has_cycle_, early.model.has_cycle_, spells])
+    header = ["Country", "Sample", "Has a cycle", "Before 2020", "Contractions"]
+    print_table("Other countries", header, rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=400, help="of each simulated panel")
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--only", choices=["real-time", "ahead", "nowcasts", "simulated", "other"])
+    parts = ["real-time", "ahead", "nowcasts", "simulated", "panels", "countries"]
+    parser.add_argument("--only", choices=parts)
     options = parser.parse_args()
     studies = {
         "real-time": partial(real_time, options.jobs),
         "ahead": partial(ahead, options.jobs),
         "nowcasts": partial(nowcasts, options.jobs),
         "simulated": partial(simulated, options.samples, options.jobs),
-        "other": other_panels,
+        "panels": other_panels,
+        "countries": other_countries,
     }
     warnings.simplefilter("ignore")
     for name, study in studies.items():

@@ -25,7 +25,7 @@ LEVEL = 0.05
 DRAWS = 999
 # The shares of the test's size that go to a deep lower tail; to a deep upper one, which series
 # such as unemployment give if they are all that there is; and to flatness.
-_SHARES = np.array([0.65, 0.1, 0.15])
+_SHARES = np.array([0.6, 0.08, 0.12])
 # A collapse is held against Student's t with these degrees of freedom, and gets this share. Most
 # series seldom reach a size that one would, so even with four degrees it uses far less than that.
 _COLLAPSE_FREEDOM = 8
