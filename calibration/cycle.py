@@ -266,7 +266,7 @@ def other_countries():
         whole, early = (find_cycle(named_series([one])) for one in (levels, levels[:"2019"]))
         spells = ", ".join(f"{one.start}-{one.end}" for one in whole.episodes.itertuples())
         sample = f"{levels.index[0]} to {levels.index[-1]}"
-        rows.append([name, sample, whole.model.has_cycle_, early.model.has_cycle_, spells])
+        rows.append([name, sample, whole.exists, early.exists, spells])
     header = ["Country", "Sample", "Has a cycle", "Before 2020", "Contractions"]
     print_table("Other countries", header, rows)
 

@@ -66,7 +66,7 @@ def named_series(tables: Mapping[Hashable, Any] | Sequence[Any]) -> dict[Hashabl
         for own, column in frame.items():
             name = own
             if counts[own] > 1 and isinstance(tables, Mapping):
-                name = key if frame.shape[1] == 1 else f"{key}: {own}"
+                name = key if frame.shape[1] == 1 and key not in counts else f"{own} in {key}"
             if name in found:
                 raise ValueError(
                     f"Two series are named {name!r}. Rename one, or give the tables as a "

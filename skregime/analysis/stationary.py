@@ -46,6 +46,10 @@ _LASTING = 0.5
 _GROWING = 0.75
 # or if it stays above this, as indexes and counts do and rates in per cent do not.
 _ABOVE_ANY_RATE = 30.0
+# The changes in an annual growth rate have an autocorrelation near -0.5 at a year. It must be below
+# minus this, with this t-ratio; seasonal adjustment leaves up to half as much in a level.
+_ECHO = 0.33
+_ECHO_RATIO = 3.0
 # A season must explain this share of the variance, at this p-value, over this many years.
 _SEASONAL_SHARE = 0.25
 _SEASONAL_PVALUE = 1e-6
@@ -59,10 +63,20 @@ def _autocorrelation(values: np.ndarray, lag: int) -> float:
     return float(later @ earlier / (earlier @ earlier or 1.0))
 
 
-def choose_code(values: np.ndarray) -> int:
-    """For the observations of one series."""
+def is_annual_growth(values: np.ndarray, per_year: int | None) -> bool:
+    """Whether the observations are changes over a year: each move is undone a year later."""
+    if per_year not in (4, 12) or len(values) < _FEWEST_YEARS * per_year:
+        return False
+    if values.min() > _ABOVE_ANY_RATE or persistence(values) < _LASTING:
+        return False
+    changes = clipped(np.diff(values), _WINSOR_LIMIT)
+    return _autocorrelation(changes, per_year) < -max(_ECHO, _ECHO_RATIO / np.sqrt(len(values)))
+
+
+def choose_code(values: np.ndarray, per_year: int | None) -> int:
+    """For the observations of one series, of which there are so many a year."""
     n = len(values)
-    if n < 3 or not np.ptp(values):
+    if n < 3 or not np.ptp(values) or is_annual_growth(values, per_year):
         return _NONE
     first = persistence(values)
     most = _PERSISTENT_INDEX if values.min() > _ABOVE_ANY_RATE else _PERSISTENT
@@ -126,8 +140,9 @@ def _season(values: np.ndarray, length: int | None, step: int) -> np.ndarray:
 class StationaryTransformer(HistoryTransformer):
     """Turn each column of levels into growth rates or changes, if it needs that.
 
-    A column that reverts quickly to its mean stays as it is. One that grows, or that is an index
-    or a count, becomes 100 times the change in its logarithm. Any other, such as a rate, becomes
+    A column that reverts quickly to its mean stays as it is, and so does a growth rate over a year.
+    One that grows, or that is an index or a count,
+    becomes 100 times the change in its logarithm. Any other, such as a rate, becomes
     its change. A quarterly column among monthly ones gets the change over a quarter. The result
     has the same dates, and is missing where an earlier level is.
 
@@ -204,12 +219,13 @@ class StationaryTransformer(HistoryTransformer):
         self._codes = []
         self._steps = []
         self._seasons = []
-        length = periods_per_year(self._seen.index) if self.remove_season else None
+        per_year = periods_per_year(self._seen.index)
+        length = per_year if self.remove_season else None
         for name, column in self._seen.items():
             levels = column.to_numpy()
             seen = np.flatnonzero(~np.isnan(levels))
-            code = given.get(name) or choose_code(levels[seen])
             step = int(np.gcd.reduce(np.diff(seen))) or 1
+            code = given.get(name) or choose_code(levels[seen], per_year and per_year // step)
             _check_positive(column, code)
             self._codes.append(code)
             self._steps.append(step)

@@ -569,7 +569,7 @@ class RegimeForecaster(SktimeAdapter, Generic[State]):
 
     @property
     def errors_(self) -> str:
-        """The errors in use: "gaussian", "student", "trimmed" (without outliers) or "winsorised"."""
+        """In use: "gaussian", "student", "trimmed" (without outliers) or "winsorised"."""
         if self._result.chosen_errors != "gaussian":
             return self._result.chosen_errors
         return "gaussian" if self.degrees_of_freedom_ == np.inf else "student"

@@ -1,5 +1,6 @@
 """``skregime cycle``."""
 
+import os
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -49,18 +50,27 @@ def cycle(
     options = reading_options(sources)
     if len(files) == 1:  # The reader then need not make sense of the other columns.
         options["columns"] = sources.column or None
-    command = repeatable(terminal.arguments, [*sources.files, report, plot, destination.output])
+    shown = _without_common_folder(sources.files)
+    words = [shown.get(Path(word), word) for word in terminal.arguments]
+    command = repeatable(words, [report, plot, destination.output])
     origin = listing(Path(file.name) for file in files.values()), command
     with progress_bar("Finding the cycle", len(files) + 2, None) as advance:
         series = named_series(_read(files, options, advance))
         if sources.column and len(files) > 1:
             series = {name: series[name] for name in _chosen(sources.column, list(series))}
         span = {"first": sources.first, "last": sources.last}
-        found = find_cycle(series, **span, exclude=excluded(sources), named=bool(sources.column))
+        found = find_cycle(
+            series,
+            **span,
+            exclude=excluded(sources),
+            named=bool(sources.column),
+            keep_zeros=bool(sources.keep_placeholders),
+        )
         advance()
         for text in findings.cautions(found):
             warnings.showwarning(text, UserWarning, "", 0)
-        _save(terminal, found, origin, _reading(files, options, found), report, plot)
+        reading = _reading({key: shown[file] for key, file in files.items()}, options, found)
+        _save(terminal, found, origin, reading, report, plot)
     _show(terminal, found, destination)
 
 
@@ -72,6 +82,13 @@ def _labelled(files: list[Path]) -> dict[str, Path]:
         stem if stems.count(stem) == 1 else f"{stem} ({number})": file
         for number, (stem, file) in enumerate(zip(stems, distinct, strict=True), 1)
     }
+
+
+def _without_common_folder(files: list[Path]) -> dict[Path, str]:
+    """A report's reader does not share it."""
+    whole = {file: file.expanduser().absolute() for file in files}
+    folder = os.path.commonpath([path.parent for path in whole.values()])
+    return {file: path.relative_to(folder).as_posix() for file, path in whole.items()}
 
 
 def _read(
@@ -91,7 +108,7 @@ def _chosen(columns: list[str], names: list[Any]) -> list[Any]:
     return [find_column(column, names, "--column") for column in columns]
 
 
-def _reading(files: dict[str, Path], options: dict[str, Any], found: Cycle) -> list[str]:
+def _reading(files: dict[str, str], options: dict[str, Any], found: Cycle) -> list[str]:
     """Python that makes the levels of the series that were used."""
     calls = [
         f"    {key!r}: {reader_call('read_table', file, options)}," for key, file in files.items()
@@ -108,7 +125,7 @@ def _save(
     report: Path | None,
     plot: Path | None,
 ) -> None:
-    if plot is not None and found.model.has_cycle_:
+    if plot is not None and found.exists:
         save_chart(plot, partial(draw_probabilities, found), "The probability of a contraction")
     elif plot is not None:
         save_chart(plot, partial(draw_factor, found), "Common growth, which shows no cycle")
@@ -122,8 +139,8 @@ def _show(terminal: Terminal, found: Cycle, destination: Destination) -> None:
     answers = findings.answers(found)
     series = findings.series_table(found)
     periods = found.factor.to_frame("factor").rename_axis("date")
-    details: dict[str, Any] = {"has_cycle": found.model.has_cycle_, "answers": answers}
-    if found.model.has_cycle_:
+    details: dict[str, Any] = {"has_cycle": found.exists, "answers": answers}
+    if found.exists:
         periods.insert(0, "probability", found.probabilities())
         periods.insert(1, "filtered", found.probabilities("filtered"))
         at_any_time, at_the_end = found.coming_year()
@@ -143,7 +160,7 @@ def _show(terminal: Terminal, found: Cycle, destination: Destination) -> None:
     paragraphs += findings.left_out(found)
     counts = f"{len(series)} used" + f", {len(found.left_out)} left out" * bool(found.left_out)
     facts = {"Series": counts, "Sample": sample_in_words(found.levels.index)}
-    remarks = ["Positive log odds speak for a contraction now."] * found.model.has_cycle_
+    remarks = ["Positive log odds speak for a contraction now."] * found.exists
     answer = Answer(
         "The business cycle",
         periods,
@@ -151,7 +168,7 @@ def _show(terminal: Terminal, found: Cycle, destination: Destination) -> None:
         remarks,
         details,
         number="{:+z.2f}".format,
-        rounded=series[:_MOST_ROWS],
+        rounded=series[:_MOST_ROWS].round(2),
         findings=paragraphs,
     )
     deliver(terminal, answer, destination)

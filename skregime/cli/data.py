@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -138,7 +137,7 @@ def _read(source: Source) -> tuple[pd.DataFrame, int, str]:
         series = read_series(source.file, column=names[0] if names else None, **options)
         name = source.file.stem if series.name is None else series.name
         call = reader_call(
-            "read_series", source.file, {"column": names[0] if names else None} | options
+            "read_series", source.file.name, {"column": names[0] if names else None} | options
         )
         return series.to_frame(name), 1, f"{call}.to_frame({name!r})"
     table = read_table(source.file, columns=names or None, **options)
@@ -157,13 +156,13 @@ def _read(source: Source) -> tuple[pd.DataFrame, int, str]:
     return (
         table,
         count,
-        reader_call("read_table", source.file, {"columns": names or None} | options),
+        reader_call("read_table", source.file.name, {"columns": names or None} | options),
     )
 
 
-def reader_call(reader: str, file: Path, options: dict[str, Any]) -> str:
+def reader_call(reader: str, file: str, options: dict[str, Any]) -> str:
     given = [f"{key}={value!r}" for key, value in options.items() if value not in (None, ())]
-    return f"sr.{reader}({', '.join([repr(file.name), *given])})"
+    return f"sr.{reader}({', '.join([repr(file), *given])})"
 
 
 def _conditions(texts: list[str]) -> dict[str, list[str]]:

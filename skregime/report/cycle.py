@@ -40,7 +40,7 @@ def draw_factor(cycle: Cycle, ax: Any) -> None:
     ax.axhline(0.0, color=MUTED, linewidth=0.8)
     ax.plot(times(factor.index), factor, color=ACCENT, linewidth=0.9, label="Common growth")
     ax.set(ylabel="Standard deviations", xmargin=0)
-    if cycle.model.has_cycle_:
+    if cycle.exists:
         shade(ax, cycle.probabilities(), label="Contraction")
 
 
@@ -63,7 +63,7 @@ def _code(cycle: Cycle, reading: list[str]) -> str:
         f"model = sr.{' '.join(repr(model).split())}.fit(growth)",
         "print(model.has_cycle_, model.factor_, sep='\\n')",
     ]
-    if model.has_cycle_:
+    if cycle.exists:
         regime = model.contraction_
         lines += [
             f"print(model.regime_probabilities()[{regime!r}])",
@@ -88,7 +88,7 @@ def write_cycle(
         "missing": 0,
         "answers": findings.answers(cycle),
         "cautions": [origin.reword(text) for text in origin.notes],
-        "has_cycle": cycle.model.has_cycle_,
+        "has_cycle": cycle.exists,
         "factor_chart": picture(partial(draw_factor, cycle)) if cycle.together else None,
         "series": list(findings.series_table(cycle).itertuples()),
         "left_out": findings.left_out(cycle),
@@ -98,7 +98,7 @@ def write_cycle(
         "fingerprint": recipe.digest(cycle.levels, None),
         "versions": recipe.versions(),
     }
-    if cycle.model.has_cycle_:
+    if cycle.exists:
         kinds = [
             cycle.probabilities(kind).map(findings.chance) for kind in ("smoothed", "filtered")
         ]

@@ -91,6 +91,11 @@ def _no_cycle(cycle: Cycle) -> str:
     advice = "More years, or series such as employment, production, income and sales, may show one."
     if not cycle.together:
         return f"No. They do not move together, so there is no probability to give. {advice}"
+    if cycle.swings_are_long:
+        return (
+            "No. They move together, but in swings that are too long for contractions, as prices "
+            f"do. So there is no probability to give. {advice}"
+        )
     latest = cycle.factor.iloc[-1]
     place = "near" if abs(latest) < _NEAR else "below" if latest < 0 else "above"
     return (
@@ -102,7 +107,7 @@ def _no_cycle(cycle: Cycle) -> str:
 
 def answers(cycle: Cycle) -> dict[str, str]:
     """By question."""
-    if not cycle.model.has_cycle_:
+    if not cycle.exists:
         return {NO_CYCLE: _no_cycle(cycle)}
     return {NOW: _now(cycle), SINCE: _since(cycle), WHICH: _which(cycle), AHEAD: _ahead(cycle)}
 
@@ -110,8 +115,14 @@ def answers(cycle: Cycle) -> dict[str, str]:
 def cautions(cycle: Cycle) -> list[str]:
     """The fit's warnings, without those that the answers put better."""
     told = ("share no cycle", "are the high regime")
-    said = [str(one) for one in cycle.warnings if not any(words in str(one) for words in told)]
-    if not cycle.model.has_cycle_:  # Nothing is shown of the regimes' parameters.
+    said = []
+    for warning in cycle.warnings:
+        text = str(warning)
+        if getattr(warning, "kind", "") == "suitability":  # Its advice is of other models.
+            text = f"{text.partition('. ')[0]}. Give it seasonally adjusted."
+        if not any(words in text for words in told):
+            said.append(text)
+    if not cycle.exists:  # Nothing is shown of the regimes' parameters.
         said = [text for text in said if not text.startswith("On a bound")]
     return list(dict.fromkeys(said))
 
@@ -135,7 +146,7 @@ def series_table(cycle: Cycle) -> pd.DataFrame:
         dates = dates.asfreq("Q") if name in cycle.model.quarterly_ else dates
         rows[name] = [cycle.transformations[name], str(dates[0]), str(dates[-1])]
     table = pd.DataFrame(rows, ["transformation", "first", "last"]).T.rename_axis("series")
-    if not cycle.model.has_cycle_:
+    if not cycle.exists:
         return table
     falls = cycle.direction * cycle.model.loadings_ > 0
     table["in contractions"] = falls.map({True: "falls", False: "rises"})

@@ -42,8 +42,8 @@ def test_keys_tell_equal_names_apart_and_the_codes_go_along():
     coded = MONTHLY.to_frame().assign(other=1.0)
     coded.attrs["transformation_codes"] = {"m": 5}
     joined = sr.join_series({"a": MONTHLY, "b": coded})
-    assert list(joined) == ["a", "b: m", "other"]
-    assert joined.attrs["transformation_codes"] == {"b: m": 5}
+    assert list(joined) == ["a", "m in b", "other"]
+    assert joined.attrs["transformation_codes"] == {"m in b": 5}
     chosen = sr.join_series({"a": MONTHLY, "b": coded}, columns=["other", "a"])
     assert_frame_equal(chosen, joined[["other", "a"]])
 

@@ -91,7 +91,14 @@ def test_it_says_what_it_left_out_and_why(run):
     }
     write("us.csv", US.assign(**extra))
     done = run("cycle us.csv --format json")
-    words = ["constant", "0 and 1", "duplicates income", "under 3 years", "annual", "does not move"]
+    words = [
+        "constant",
+        "0 and 1",
+        "duplicates 'income'",
+        "under 3 years",
+        "annual",
+        "does not move",
+    ]
     assert set(done.json["left_out"]) == set(extra)
     for name, reason in zip(extra, words, strict=True):
         assert reason in done.json["left_out"][name]
@@ -127,7 +134,45 @@ def test_one_series_alone_does_not_carry_the_answer_forward(run):
     write("new.csv", US["employment"])
     done = run("cycle old.csv new.csv --format json")
     assert done.json["date"] == "2016-03"
-    assert "only 'employment' goes on" in done.err
+    assert "Only 'employment' goes on" in done.err
+
+
+def test_of_two_duplicates_the_newer_stays_and_the_report_tells_their_folders_apart(run):
+    for folder, data in {"old": US[:"2019"], "new": US}.items():
+        Path(folder).mkdir()
+        write(f"{folder}/us.csv", data)
+    done = run("cycle --format json --report r.html old/us.csv", Path("new/us.csv").absolute())
+    assert done.json["date"] == "2026-02"
+    page = html.unescape(Path("r.html").read_text("utf-8"))
+    assert "read_table('new/us.csv')" in page and str(Path.cwd()) not in page
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        ["UNRATE", "CPIAUCSL", "PCEPI", "INDPRO"],
+        ["UNRATE", "CLAIMSx", "UEMP15OV"],
+        ["UNRATE", "UEMP15OV"],
+    ],
+)
+def test_neither_prices_nor_unemployment_turn_the_cycle_over(run, shared_data, columns):
+    write("y.csv", sr.read_table(shared_data / "cycle/vintages/2025-07.csv")[columns])
+    probability = run("cycle y.csv --format json").table["probability"]
+    assert probability["2008-09":"2009-03"].min() > 0.9
+    assert probability["2012-01":"2019-12"].max() < 0.5
+
+
+def test_the_long_swings_of_inflation_are_no_business_cycle(run, shared_data):
+    path = shared_data / "cycle/vintages/2025-07.csv"
+    write("y.csv", sr.read_table(path, columns=["CPIAUCSL", "PCEPI"]))
+    assert not run("cycle y.csv --format json").json["has_cycle"]
+
+
+def test_zeros_for_unpublished_values_are_no_collapse(run):
+    write("us.csv", US.fillna(0))
+    assert "--missing 0" in run("cycle us.csv").err
+    found = run("cycle us.csv --missing 0 --format json").json["probability"]
+    assert found == pytest.approx(us_model().regime_probabilities()["low"].iloc[-1])
 
 
 @pytest.mark.parametrize(
@@ -136,6 +181,9 @@ def test_one_series_alone_does_not_carry_the_answer_forward(run):
         (US["sales"], US["sales"], "", "duplicates"),
         (US["sales"], 0 * US["income"] + 5, "", "it is constant"),
         (US["sales"][:"1990"], US["income"]["1995":], "", "hardly overlaps"),
+        (US[:"1999"], US["2000":], "", "and the other series overlap in fewer"),
+        (100 * US["sales"].dropna().pct_change(12), US["income"], "", "growth over a year"),
+        (US["sales"], US["income"], "--from 2025-06", "under 3 years"),
         (US["sales"][:48], US["income"][:48], "", "at least 60 periods"),
         (US["sales"], US["income"], "--column sales", "at least two series"),
         (US["sales"], US["income"], "--column wages", "--column names 'wages'"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,8 +38,10 @@ from skregime.regression.scaling import Scaling, snap
 _GROWS = 3.0
 # A series has a say in the direction of the cycle with this share of the largest loading.
 _VOTING_SHARE = 0.3
-# Contractions go against what most series suggest only if that gains this much.
+# Contractions go against what most series suggest only if that gains this much,
 _UPSIDE_DOWN = 3.0
+# or if they would otherwise last this many times as long as expansions.
+_LONGER = 1.5
 # Under pooling, the series' own variances get so many steps of the EM algorithm afterwards.
 _VARIANCE_STEPS = 3
 # The data is rounded to 2 ** -26 of a standard deviation, so that its units change no step.
@@ -96,19 +99,23 @@ def _blank(spec: FactorSpecification, centre: np.ndarray, scale: np.ndarray) -> 
     return FactorFit(spec, centre, scale, measurement, dynamics, np.nan, False)
 
 
-def procyclical_sign(fit: FactorFit, n: int) -> float:
-    """1 if the factor seems to fall in contractions, and otherwise -1, whichever series is first.
+class Direction(NamedTuple):
+    sign: float  # 1 if the factor seems to fall in contractions, and otherwise -1.
+    sure: bool  # Whether series that grow say so.
 
-    Most series fall in them. One that grows, as output does and unemployment does not, counts
-    twice. Where that leaves a tie, the first series decides.
+
+def direction_of(fit: FactorFit, n: int) -> Direction:
+    """Whichever series is first, unless the others leave a tie.
+
+    Most series fall in contractions. One that grows, as output does and unemployment does not,
+    counts twice.
     """
+    loadings = fit.measurement.loadings[:, 0]
+    sizes = np.abs(loadings) * np.where(fit.specification.quarterly, QUARTER.sum(), 1)
+    votes = np.sign(loadings) * (sizes > _VOTING_SHARE * sizes.max())
     grows = fit.centre / fit.scale * np.sqrt(n) > _GROWS
-    signs = np.sign(fit.measurement.loadings[:, 0])
-    sizes = np.abs(fit.measurement.loadings[:, 0]) * np.where(
-        fit.specification.quarterly, QUARTER.sum(), 1
-    )
-    votes = (signs * (1 + grows))[sizes > _VOTING_SHARE * sizes.max()]
-    return -1.0 if votes.sum() < 0 else 1.0
+    sign = -1.0 if votes @ (1 + grows) < 0 else 1.0
+    return Direction(sign, bool(sign * (votes @ grows) > 0))
 
 
 def _common_skewness(
@@ -125,10 +132,10 @@ def _regimes(
     spec: FactorSpecification,
     linear: LinearFactorFit,
     fixed: Mapping[str, float],
-    sign: float,
+    direction: Direction,
     skewness: float,
 ) -> tuple[Regimes, int]:
-    """The regimes, and which is the contraction. ``sign`` is that of ``procyclical_sign``."""
+    """The regimes, and which is the contraction."""
     spread = float(linear.factors.std())
 
     def search(sign: float) -> Regimes:
@@ -136,17 +143,20 @@ def _regimes(
         return RegimeSearch(z, drivers, spec, turned, spread).run(fixed)
 
     if any(parameter.name in fixed for parameter in spec.factor_parameters()):
-        best = search(1.0)
-        return best, int(best.dynamics.matrix[0, 0] > best.dynamics.matrix[1, 1] and sign < 0)
+        return search(1.0), int(direction.sign < 0)
+    sign = direction.sign
     best = search(sign)
-    if sign * skewness > 0:  # The largest moves go the other way.
+    leaving_low, leaving_high = 1 - best.dynamics.matrix.diagonal()
+    too_long = leaving_high > _LONGER * leaving_low
+    if too_long or sign * skewness > 0:  # Or the largest moves go the other way.
         other = search(-sign)
-        if other.value > best.value + _UPSIDE_DOWN:
+        if too_long or other.value > best.value + _UPSIDE_DOWN:
             best = other
             sign = -sign
     best = best._replace(dynamics=replace(best.dynamics, means=sign * best.dynamics.means))
     means = best.dynamics.means
-    return (best if means[0] <= means[1] else _exchanged(best)), int(sign < 0)
+    contraction = int((direction.sign if direction.sure else sign) < 0)
+    return (best if means[0] <= means[1] else _exchanged(best)), contraction
 
 
 def _exchanged(regimes: Regimes) -> Regimes:
@@ -220,12 +230,12 @@ def _with_regimes(
 ) -> tuple[FactorFit, Regimes]:
     """The second step, and the evidence for it."""
     spec = fit.specification
-    sign = procyclical_sign(fit, len(z))
+    direction = direction_of(fit, len(z))
     skewness = _common_skewness(detrended, spec, linear.measurement.loadings[:, 0])
-    regimes, contraction = _regimes(z, drivers, spec, linear, fixed, sign, skewness)
+    regimes, contraction = _regimes(z, drivers, spec, linear, fixed, direction, skewness)
     # The draws are always the same, so that the answer depends on the data alone.
     found = evidence.cycle_evidence(
-        sign * linear.factors[:, 0],
+        direction.sign * linear.factors[:, 0],
         detrended.typical_sizes,
         spec.periods_per_year,
         evidence.DRAWS,

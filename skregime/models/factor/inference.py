@@ -10,7 +10,7 @@ from skregime.base.estimate import Estimate
 from skregime.data.sample import Sample
 from skregime.inference import TestResult
 from skregime.inference.covariance import sandwich
-from skregime.models.factor.estimation import drivers_of, estimate, log_densities, procyclical_sign
+from skregime.models.factor.estimation import direction_of, drivers_of, estimate, log_densities
 from skregime.models.factor.evidence import cycle_evidence
 from skregime.models.factor.simulator import FactorSimulator
 from skregime.models.factor.specification import FactorFit
@@ -77,7 +77,7 @@ def linearity_test(fit: FactorFit, sample: Sample, n_boot: int, seed: int) -> Te
     """``evidence.cycle_evidence`` on the linear factor of the fit's first step."""
     linear = fit.specification.linear(for_regimes=True)
     model = FactorSimulator(estimate(linear, sample, {}).state, sample.masked())
-    factor = procyclical_sign(model.fit, len(sample)) * model.smoothed.mean[:, 0]
+    factor = direction_of(model.fit, len(sample)).sign * model.smoothed.mean[:, 0]
     sizes = model.detrended.typical_sizes
     found = cycle_evidence(factor, sizes, linear.periods_per_year, n_boot, stream(seed))
     return TestResult(

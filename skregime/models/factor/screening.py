@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.sparse.csgraph import connected_components
 
 from skregime._checks import listing
 from skregime._doubts import Doubt
@@ -44,12 +45,12 @@ def check_size(sample: Sample, n_quarterly: int) -> None:
     check_count(k)
     if n * k > MOST_VALUES:
         raise ValueError(
-            f"y has {k:,} series of {n:,} periods, and the limit is {MOST_VALUES:,} values. Choose "
-            "fewer series or periods."
+            f"There are {k:,} series of {n:,} periods, and the limit is {MOST_VALUES:,} values. "
+            "Choose fewer series or periods."
         )
     if n_quarterly > MOST_QUARTERLY:
         raise ValueError(
-            f"y has {n_quarterly} quarterly series among monthly ones, and the limit is "
+            f"There are {n_quarterly} quarterly series among monthly ones, and the limit is "
             f"{MOST_QUARTERLY}. Choose fewer, or give all the series by quarter."
         )
 
@@ -111,14 +112,20 @@ def check_panel(sample: Sample, spec: FactorSpecification) -> None:
         needed = max(_FEWEST_YEARS * min(spec.periods_per_year, 12), _FEWEST_PERIODS)
     if (count := int(seen.any(axis=1).sum())) < needed:
         raise ValueError(
-            f"Too few observations: the model needs at least {needed} periods, and y has {count}. "
-            "Give a longer sample."
+            f"Too few observations: the model needs at least {needed} periods, and there are "
+            f"{count}. Give a longer sample."
         )
     together = seen & (seen.sum(axis=1, keepdims=True) >= min(k, 2))
     if len(alone := np.flatnonzero(together.sum(axis=0) < shared)):
         raise ValueError(
             f"{listing([sample.y_names[series] for series in alone])} must overlap with another "
             f"series in at least {shared} periods. Check the dates, or leave that series out."
+        )
+    _, groups = connected_components(seen.T.astype(float) @ seen >= shared, directed=False)
+    if groups.any():
+        raise ValueError(
+            f"{listing(sample.columns[groups == 0].tolist())} and the other series overlap in "
+            f"fewer than {shared} periods. Join the parts of each series, or give one group."
         )
     for first, second in repeated(y, shared)[:1]:
         raise ValueError(
