@@ -13,7 +13,7 @@ from tests.models.factor.panels import panel
 from tests.models.factor.us_data import fred_md, new_york_fed, vintages
 
 #: The peer is timed on every so many vintages.
-PEER_STEP = 32
+PEER_STEP = 8
 WORKERS = 2
 
 
@@ -46,18 +46,22 @@ def against_statsmodels():
 def real_time():
     data = vintages()
     some = list(data.values())[PEER_STEP // 2 :: PEER_STEP]
-    one_peer_fit = sum(seconds(partial(theirs, y), 1) for y in some) / len(some)
-    run = partial(sr.real_time_probabilities, sr.MarkovFactor(), data, progress=False)
-    times = {"One worker": seconds(partial(run, n_jobs=1), 1)}
-    times["Two joblib workers"] = seconds(partial(run, n_jobs=WORKERS), 2)
+
+    def row(name, n_jobs):
+        run = partial(sr.real_time_probabilities, sr.MarkovFactor(), data, n_jobs=n_jobs)
+        time, peer = race(run, lambda: [theirs(y) for y in some], repeat=3)
+        return [name, time, time / (peer / len(some))]
+
+    rows = [row("One worker", 1), row("Two threads", WORKERS)]
+    with joblib.parallel_config(backend="loky"):
+        rows.append(row("Two processes", WORKERS))
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
         LocalCluster(n_workers=WORKERS, **options) as cluster,
         Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
-        times["Two dask workers"] = seconds(partial(run, n_jobs=WORKERS), 2)
-    rows = [[name, time, time / one_peer_fit] for name, time in times.items()]
+        rows.append(row("Two dask workers", WORKERS))
     print_table(f"{len(data)} vintages", ["", "Seconds", "In fits of `DynamicFactorMQ`"], rows)
 
 

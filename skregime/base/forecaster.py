@@ -143,6 +143,10 @@ class RegimeForecaster(SktimeAdapter, Generic[State]):
         """The covariance matrix of ``estimate.values`` and any doubts; see ``sandwich``."""
         raise NotImplementedError
 
+    def _with_extras(self, estimate: Estimate[State], sample: Sample) -> Estimate[State]:
+        """With whatever only ``fit`` needs, and rolling origins and bootstraps do not."""
+        return estimate
+
     def _covariance_can_wait(self, estimate: Estimate[State]) -> bool:
         """Whether ``_covariance`` may be left until it is asked for.
 
@@ -407,7 +411,7 @@ class RegimeForecaster(SktimeAdapter, Generic[State]):
 
     def _refit(self, sample: Sample) -> None:
         trial = self._trial(sample, self._seed)
-        estimate = trial.estimate
+        estimate = self._with_extras(trial.estimate, sample)
         waits = self._covariance_can_wait(estimate)
         covariance = None
         doubts = list[Doubt]()

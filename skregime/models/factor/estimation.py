@@ -240,12 +240,15 @@ def _with_regimes(
         spec.periods_per_year,
         evidence.DRAWS,
         stream(0),
+        until_clear=True,
     )
     fit = replace(fit, dynamics=regimes.dynamics, contraction=contraction, pvalue=found.pvalue)
     return fit, regimes
 
 
-def _for_nowcasts(y: np.ndarray, fit: FactorFit) -> FactorFit:
+def for_nowcasts(fit: FactorFit, sample: Sample) -> FactorFit:
+    """The linear model of the same series."""
+    y = sample.masked().y
     spec = fit.specification.linear(for_regimes=False)
     blank = _blank(spec, fit.centre, fit.scale)
     z = snap(detrend(y, fit.centre, fit.scale, spec).winsorised(spec.limit), _BITS)
@@ -279,8 +282,6 @@ def estimate(
         fit, regimes = _with_regimes(fit, linear, detrended, z, drivers, fixed)
         together = screening.comovement(z, linear.measurement.loadings[:, 0], spec).together
         fit = replace(fit, has_cycle=together and fit.pvalue <= evidence.LEVEL)
-        if spec.pooled and not fixed:
-            fit = replace(fit, for_nowcasts=_for_nowcasts(y, fit))
         converged &= regimes.converged
         on_bound = regimes.on_bound
         doubts += _cycle_doubts(fit, together, sample)

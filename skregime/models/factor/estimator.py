@@ -265,6 +265,15 @@ class MarkovFactor(SystemForecaster[FactorFit]):
         spec = self._specification(sample)
         return estimation.estimate(spec, sample, fixed_values(self.fixed))
 
+    def _with_extras(self, estimate: Estimate[FactorFit], sample: Sample) -> Estimate[FactorFit]:
+        fit = estimate.state
+        spec = fit.specification
+        if spec.n_regimes == 1 or not spec.pooled or self.fixed is not None:
+            return estimate
+        return replace(
+            estimate, state=replace(fit, for_nowcasts=estimation.for_nowcasts(fit, sample))
+        )
+
     def _simulator(self, estimate: Estimate[FactorFit], sample: Sample) -> FactorSimulator:
         if estimate.state.specification.quarterly.any():
             screening.check_quarterly(sample, estimate.state.specification.quarterly)

@@ -21,7 +21,7 @@ from skregime.regression.design import lag_design
 
 #: The series count as having a cycle at this p-value.
 LEVEL = 0.05
-#: The draws behind ``has_cycle_``.
+#: The most draws behind ``has_cycle_``.
 DRAWS = 999
 # The shares of the test's size that go to a deep lower tail; to a deep upper one, which series
 # such as unemployment give if they are all that there is; and to flatness.
@@ -39,8 +39,11 @@ _MOST_LEFT_OUT = 0.15
 # The autoregression has these lags, but no more than one for so many periods.
 _LAGS = 4
 _PERIODS_PER_LAG = 15
-# Values in one batch of draws.
+# A batch has at most so many values, and so many draws.
 _BATCH = 2**19
+_DRAWS_AT_ONCE = 99
+# More draws could change the answer at p-values between these.
+_UNCLEAR = (0.02, 0.25)
 
 
 class CycleEvidence(NamedTuple):
@@ -76,8 +79,13 @@ def cycle_evidence(
     periods_per_year: int,
     n_boot: int,
     rng: np.random.Generator,
+    *,
+    until_clear: bool = False,
 ) -> CycleEvidence:
-    """``factor`` falls in contractions. A collapse and its rebound would hide its shape."""
+    """``factor`` falls in contractions. A collapse and its rebound would hide its shape.
+
+    ``until_clear`` stops drawing once the p-value is far from ``LEVEL`` (Besag and Clifford 1991).
+    """
     collapse = float(typical_sizes[factor < factor.mean()].max(initial=0.0))
     by_chance = len(factor) * float(stdtr(_COLLAPSE_FREEDOM, -collapse))
     factor = factor[_ordinary(typical_sizes, periods_per_year)]
@@ -88,12 +96,14 @@ def cycle_evidence(
     coefficients = np.linalg.lstsq(lags, factor)[0]
     shocks = factor - lags @ coefficients
     polynomial = np.append(1.0, -coefficients)
-    batches = []
-    for batch in chunks(n_boot, max(_BATCH // n, 1)):
-        paths = lfilter([1.0], polynomial, shocks * random_signs((len(batch), n), rng))
-        batches.append(_shapes(paths, window))
     observed = _shapes(factor[None], window)
-    pvalues = (1 + (np.hstack(batches) >= observed).sum(axis=1)) / (1 + n_boot)
+    as_extreme = np.ones(len(_SHARES))
+    for batch in chunks(n_boot, max(min(_BATCH // n, _DRAWS_AT_ONCE), 1)):
+        paths = lfilter([1.0], polynomial, shocks * random_signs((len(batch), n), rng))
+        as_extreme += (_shapes(paths, window) >= observed).sum(axis=1)
+        pvalues = as_extreme / (1 + batch.stop)
+        pvalue = min(float((pvalues / _SHARES).min()), by_chance / _COLLAPSE_SHARE, 1.0)
+        if until_clear and batch.stop >= _DRAWS_AT_ONCE and not _UNCLEAR[0] < pvalue < _UNCLEAR[1]:
+            break
     lower, upper, flatness = observed[:, 0].tolist()
-    pvalue = min(float((pvalues / _SHARES).min()), by_chance / _COLLAPSE_SHARE, 1.0)
     return CycleEvidence(lower, upper, -flatness, collapse, pvalue)

@@ -27,9 +27,11 @@ from skregime.models.factor.state_space import (
 )
 
 _MOST_ITERATIONS = 500
-# The algorithm has converged once no standardised parameter moves by more than this,
-_SETTLED = 3e-4
-# or the log-likelihood by no more than this, as it does while a variance creeps towards zero.
+# The algorithm has converged once no standardised parameter moves by more than this, by
+# the number of regimes. With two the linear factor is only a first step, and a tenth of a standard
+# error is near enough.
+_SETTLED = {1: 3e-4, 2: 3e-3}
+# Or once the log-likelihood moves by no more than this, as while a variance creeps towards zero.
 _STILL = 1e-3
 # A series' own shocks keep this share of its variance, so that none is the factor itself.
 _LEAST_VARIANCE = 1e-3
@@ -278,7 +280,7 @@ def fit_linear(z: np.ndarray, regressions: SeriesRegressions, held: Held) -> Lin
         elif not held.sets_factors:
             measurement, A = _rebased(measurement, A, np.linalg.cholesky(shocks))
         now = np.concatenate([A.ravel(), measurement.loadings.ravel(), measurement.variances])
-        converged = bool(np.abs(now - last).max() < _SETTLED or abs(gain) < _STILL)
+        converged = bool(np.abs(now - last).max() < _SETTLED[spec.n_regimes] or abs(gain) < _STILL)
         if converged:
             break
     factors = states.mean[:, :r]

@@ -5,6 +5,7 @@ The series are collapsed once, so this step takes no longer for a hundred of the
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,8 @@ _FIRST_VARIANCE = 0.4
 # The bounds of that variance, as such a multiple, and of the log odds of leaving a regime.
 _VARIANCE_BOUNDS = (np.log(1e-3), np.log(10.0))
 _LOG_ODDS_BOUNDS = (-12.0, 4.0)
-# A search ends when a step gains less than this for each period.
-_TOLERANCE = 1e-8
+# A search ends where the log posterior rises by less than this for each standard error.
+_FLAT = 0.05
 _STEP = 1e-6
 
 
@@ -74,9 +75,9 @@ class RegimeSearch:
         ordinary = _ORDINARY_DEPTH * max(months, 1.0) ** _DEPTH_POWER
         self.most_depth = ordinary if np.isfinite(spec.limit) else np.inf
 
-    def loglik(self, dynamics: FactorDynamics) -> float:
+    def log_densities(self, dynamics: FactorDynamics) -> np.ndarray:
         system = switching_system(dynamics, self.measurement, self.layout, self.drivers)
-        return float(self.data.filter(system, keep=False).log_densities.sum())
+        return self.data.filter(system, keep=False).log_densities
 
     def log_prior(self, dynamics: FactorDynamics) -> float:
         """Zero at its mode."""
@@ -117,26 +118,42 @@ class RegimeSearch:
         parameters = Parameters.some([self._searched(one) for one in listed], fixed)
         # The search moves the intercepts of the log odds at the drivers' centre.
         centred = replace(self._start(), centre=np.zeros_like(self.centre))
-        n = len(self.drivers)
 
         def dynamics_at(arguments: np.ndarray) -> FactorDynamics:
             return replace(centred.with_values(parameters.values(arguments)), centre=self.centre)
 
-        def misfit(arguments: np.ndarray) -> float:
+        def terms(arguments: np.ndarray) -> np.ndarray:
             dynamics = dynamics_at(arguments)
-            return (reference - self.loglik(dynamics) - self.log_prior(dynamics)) / np.sqrt(n)
+            return np.append(self.log_densities(dynamics), self.log_prior(dynamics))
 
+        @cache
+        def with_scores(*arguments: float) -> tuple[float, np.ndarray]:
+            """The log posterior, and the slopes of its terms by forward differences."""
+            here = terms(np.array(arguments))
+            scores = np.zeros((len(arguments), len(here)))
+            for number in np.flatnonzero(parameters.free):
+                moved = np.array(arguments)
+                moved[number] += _STEP
+                scores[number] = (terms(moved) - here) / _STEP
+            return float(here.sum()), scores
+
+        # In units of rough standard errors, the search needs half the steps. Powers of two leave
+        # the start and the bounds exactly as they are.
         arguments = parameters.arguments(parameters.with_held(centred.values))
-        reference = self.loglik(dynamics_at(arguments))
+        at_start, scores = with_scores(*arguments)
+        units = np.exp2(np.round(np.log2(np.linalg.norm(scores[:, :-1], axis=1) + 1)))
+
+        def misfit(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+            value, scores = with_scores(*scaled / units)
+            return at_start - value, -scores.sum(axis=1) / units
+
         converged = True
         if parameters.free.any():
-            options = {"ftol": _TOLERANCE * np.sqrt(n), "eps": _STEP}
-            bounds = parameters.box[:2].T
-            found = minimize(misfit, arguments, method="L-BFGS-B", bounds=bounds, options=options)
-            arguments = found.x
+            bounds = (parameters.box[:2] * units).T
+            settings = {"method": "L-BFGS-B", "jac": True, "options": {"gtol": _FLAT}}
+            found = minimize(misfit, arguments * units, bounds=bounds, **settings)
+            arguments = found.x / units
             converged = found.status != 1
-        dynamics = dynamics_at(arguments)
+        value, _ = with_scores(*arguments)
         on_bound = np.compress(parameters.on_bound(arguments), parameters.names).tolist()
-        return Regimes(
-            self.loglik(dynamics) + self.log_prior(dynamics), dynamics, converged, on_bound
-        )
+        return Regimes(value, dynamics_at(arguments), converged, on_bound)
