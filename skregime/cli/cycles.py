@@ -13,7 +13,7 @@ from skregime._checks import listing
 from skregime._parallel import progress_bar
 from skregime.analysis.joining import named_series
 from skregime.cli.answers import Answer, check_targets, deliver, repeatable
-from skregime.cli.data import excluded, find_column, reader_call, reading_options
+from skregime.cli.data import excluded, find_column, optional_packages, reader_call, reading_options
 from skregime.cli.options import Destination, Sources
 from skregime.cli.terminal import Terminal
 from skregime.datasets import load_us_coincident
@@ -21,7 +21,7 @@ from skregime.evaluation.cycle import Cycle, find_cycle
 from skregime.readers.readers import read_table
 from skregime.report import cycle_findings as findings
 from skregime.report.charts import save_chart
-from skregime.report.cycle import COVERAGE, draw_factor, draw_probabilities, write_cycle
+from skregime.report.cycle import draw_factor, draw_probabilities, write_cycle
 from skregime.report.page import Origin
 from skregime.report.words import sample_in_words
 
@@ -57,11 +57,12 @@ def cycle(
     with progress_bar("Finding the cycle", len(files) + 2, None) as advance:
         series = named_series(_read(files, options, advance))
         if sources.column and len(files) > 1:
-            series = {name: series[name] for name in _chosen(sources.column, list(series))}
-        span = {"first": sources.first, "last": sources.last}
+            names = [find_column(column, series, "--column") for column in sources.column]
+            series = {name: series[name] for name in names}
         found = find_cycle(
             series,
-            **span,
+            first=sources.first,
+            last=sources.last,
             exclude=excluded(sources),
             named=bool(sources.column),
             keep_zeros=bool(sources.keep_placeholders),
@@ -96,16 +97,10 @@ def _read(
 ) -> dict[Any, pd.DataFrame]:
     tables = {}
     for label, file in files.items():
-        try:
+        with optional_packages():
             tables[label] = read_table(file, **options)
-        except ImportError as error:  # An optional package, for which the message has the remedy.
-            raise ValueError(str(error)) from None
         advance()
     return tables
-
-
-def _chosen(columns: list[str], names: list[Any]) -> list[Any]:
-    return [find_column(column, names, "--column") for column in columns]
 
 
 def _reading(files: dict[str, str], options: dict[str, Any], found: Cycle) -> list[str]:
@@ -152,7 +147,7 @@ def _show(terminal: Terminal, found: Cycle, destination: Destination) -> None:
             "episodes": found.episodes,
         }
     details |= {"series": series.reset_index(), "left_out": found.left_out}
-    details["nowcasts"] = found.nowcasts(COVERAGE) if found.together else []
+    details["nowcasts"] = found.nowcasts if found.together else []
 
     paragraphs = [f"{question} {answer}" for question, answer in answers.items()]
     if len(series) > _MOST_ROWS:

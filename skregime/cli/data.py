@@ -1,6 +1,7 @@
 """From the options that choose the data to the series and its regressors."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -38,13 +39,20 @@ class Data:
         return " · ".join(filter(None, [source.file.name, self.describe(list(self.changed))]))
 
 
+@contextmanager
+def optional_packages() -> Iterator[None]:
+    """A reader's message about one that is missing has the remedy, so it needs no traceback."""
+    try:
+        yield
+    except ImportError as error:
+        raise ValueError(str(error)) from None
+
+
 def load(source: Source) -> Data:
     """Read the file once, and cut it to the columns and dates that were asked for."""
     exclude = excluded(source)
-    try:
+    with optional_packages():
         table, count, call = _read(source)
-    except ImportError as error:  # An optional package, for which the message has the remedy.
-        raise ValueError(str(error)) from None
     changed, steps = _transform(table, count, source)
     y = table.iloc[:, :count]
     first, stop = _rows(y.index, source)

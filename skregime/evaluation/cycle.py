@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -21,6 +22,8 @@ from skregime.evaluation.cycle_series import (
 )
 from skregime.models.factor import MarkovFactor
 
+#: Of the nowcasts' intervals.
+COVERAGE = 0.9
 # Contractions last no longer than this on average, in years and against expansions.
 _LONGEST_YEARS = 4
 _LONGEST_RATIO = 2
@@ -36,6 +39,11 @@ class Cycle:
     warnings: list[Warning]
 
     @property
+    def year(self) -> int:
+        """In periods."""
+        return periods_per_year(self.levels.index) or 1
+
+    @cached_property
     def together(self) -> bool:
         """Whether the series move together, which they may do without a cycle."""
         return comovement(self.model).together
@@ -45,10 +53,10 @@ class Cycle:
         """Too long for contractions, as those of inflation are."""
         durations = self.model.durations_
         low = durations[self.model.contraction_]
-        years = low / (periods_per_year(self.levels.index) or 1)
+        years = low / self.year
         return bool(years > _LONGEST_YEARS or low > _LONGEST_RATIO * (durations.sum() - low))
 
-    @property
+    @cached_property
     def exists(self) -> bool:
         return self.model.has_cycle_ and not self.swings_are_long
 
@@ -61,34 +69,35 @@ class Cycle:
         """The sign with which the factor and the log odds of "low" speak of a contraction."""
         return 1.0 if self.model.contraction_ == "low" else -1.0
 
-    @property
+    @cached_property
     def factor(self) -> pd.Series:
         """In standard deviations, and lower in contractions."""
         factor = self.model.factor_
         return self.direction * (factor - factor.mean()) / factor.std()
 
-    @property
+    @cached_property
     def contributions(self) -> pd.Series:
         """To the log odds of a contraction in the last period."""
         return self.direction * self.model.contributions_
 
-    @property
+    @cached_property
     def episodes(self) -> pd.DataFrame:
         return self.model.episodes(self.model.contraction_).drop(columns="regime")
 
     def coming_year(self) -> tuple[float, float]:
         """The chance of a contraction in any period of the next year, and in its last."""
-        periods = periods_per_year(self.levels.index) or 1
+        periods = self.year
         contraction = self.model.contraction_
         ahead = self.model.predict_regimes([1, periods] if periods > 1 else [1])[contraction]
         staying_out = self.model.transition_matrix_.drop(contraction).drop(columns=contraction)
         never = (1 - ahead.iloc[0]) * staying_out.squeeze() ** (periods - 1)
         return float(1 - never), float(ahead.iloc[-1])
 
-    def nowcasts(self, coverage: float) -> pd.DataFrame:
+    @cached_property
+    def nowcasts(self) -> pd.DataFrame:
         """What is not yet published, for the series that ended within the last year."""
-        estimates = self.model.nowcast(coverage=coverage)
-        recent = estimates.index[-(periods_per_year(self.levels.index) or 1) - 1]
+        estimates = self.model.nowcast(coverage=COVERAGE)
+        recent = estimates.index[-self.year - 1]
         quarterly = self.model.quarterly_
         rows = []
         for name in sorted(self.growth, key=lambda name: name not in quarterly):
@@ -114,7 +123,7 @@ def find_cycle(
     """``series`` are as ``named_series`` gives them. ``named`` ones are all used, or refused."""
 
     def fitted(panel: Panel) -> Cycle:
-        given = panel.levels()
+        given = panel.levels
         levels = shared_span(given)
         with recorded_warnings() as caught:
             warn(*_late_doubts(given, levels.index[-1]))
@@ -135,7 +144,7 @@ def find_cycle(
         leaders = slow_leaders(whole.model)
         if len(panel.series) - len(leaders) >= 2:
             rest = panel.without(leaders)
-            rest = rest.without(overlap_faults(rest.levels()))
+            rest = rest.without(overlap_faults(rest.levels))
             return pruned(rest, fitted(rest))
     return pruned(panel, whole)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,7 @@ class Panel:
         stop = None if self.last is None else span(data.index, self.last, "to")[1]
         return data.iloc[start:stop]
 
+    @cached_property
     def levels(self) -> pd.DataFrame:
         return self._cut(join_series(list(self.series.values())))
 
@@ -62,7 +64,7 @@ class Panel:
         kept = {name: one for name, one in self.series.items() if name not in faulty}
         left_out = self.left_out | faulty
         if len(kept) >= 2 and not (faulty and self.named):
-            return replace(self, series=kept, left_out=left_out)
+            return replace(self, series=kept, left_out=left_out) if faulty else self
         said = [f"{name!r} cannot be used: {why}. " for name, why in left_out.items()]
         if len(kept) >= 2:
             raise ValueError(f"{said[0]}Leave it out.")
@@ -85,8 +87,8 @@ class Panel:
         if not keep_zeros:
             for name in panel.series:
                 _check_zeros(own[name])
-        panel = panel.without(overlap_faults(panel.levels()))
-        growth = StationaryTransformer().fit_transform(shared_span(panel.levels()))
+        panel = panel.without(overlap_faults(panel.levels))
+        growth = StationaryTransformer().fit_transform(shared_span(panel.levels))
         return panel.without(_growth_faults(growth) | overlap_faults(growth))
 
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from skregime.data.dates import periods_per_year
-from skregime.evaluation.cycle import Cycle
+from skregime.evaluation.cycle import COVERAGE, Cycle
 from skregime.plotting.axes import ACCENT, INK, MUTED, WARM, shade, times
 from skregime.report import cycle_findings as findings
 from skregime.report import recipe
@@ -15,8 +14,6 @@ from skregime.report.charts import picture
 from skregime.report.page import Origin, render
 from skregime.report.words import number_format, period_name, sample_in_words
 
-#: Of the nowcasts' intervals.
-COVERAGE = 0.9
 _MOST_NOWCASTS = 24
 _RECENT_PERIODS = 12
 
@@ -46,7 +43,7 @@ def draw_factor(cycle: Cycle, ax: Any) -> None:
 
 def _nowcasts(cycle: Cycle) -> list[tuple[Any, ...]]:
     rows = []
-    for name, period, mean, lower, upper in cycle.nowcasts(COVERAGE).itertuples(index=False):
+    for name, period, mean, lower, upper in cycle.nowcasts.itertuples(index=False):
         spell = number_format([upper - lower], digits=2)
         interval = f"{spell(lower)} to {spell(upper)}"
         rows.append((name, cycle.transformations[name], period, spell(mean), interval))
@@ -68,7 +65,7 @@ def _code(cycle: Cycle, reading: list[str]) -> str:
         lines += [
             f"print(model.regime_probabilities()[{regime!r}])",
             f"print(model.episodes({regime!r}), model.contributions_, sep='\\n')",
-            f"print(model.predict_regimes(fh=range(1, {(periods_per_year(index) or 1) + 1})))",
+            f"print(model.predict_regimes(fh=range(1, {cycle.year + 1})))",
         ]
     return "\n".join([*lines, f"print(model.nowcast(coverage={COVERAGE}).tail())"])
 

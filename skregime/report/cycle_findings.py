@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from skregime.data.dates import periods_per_year
 from skregime.evaluation.cycle import Cycle
 from skregime.report.words import period_name
 
@@ -80,7 +79,7 @@ def _which(cycle: Cycle) -> str:
 def _ahead(cycle: Cycle) -> str:
     index = cycle.levels.index
     at_any_time, at_the_end = cycle.coming_year()
-    end = index[-1] + (periods_per_year(index) or 1)
+    end = index[-1] + cycle.year
     basis = "That rests on how long past phases have lasted, and on no leading indicator."
     if cycle.probabilities().iloc[-1] > 0.5:
         return f"The chance of a contraction in {end}, a year on, is {chance(at_the_end)}. {basis}"

@@ -220,15 +220,33 @@ def _outlier_notes(
     return [Doubt("outlier", message, quiet=True)]
 
 
+class _FirstStep(NamedTuple):
+    """The linear factor, and the data as it was found in."""
+
+    fit: FactorFit
+    linear: LinearFactorFit
+    regressions: SeriesRegressions
+    detrended: Detrended
+    z: np.ndarray
+
+
+def _first_step(y: np.ndarray, spec: FactorSpecification, parameters: Parameters) -> _FirstStep:
+    centre, scale = robust_units(y)
+    detrended = detrend(y, centre, scale, spec)
+    z = snap(detrended.winsorised(spec.limit), _BITS)
+    blank = _blank(spec, centre, scale)
+    held = _held(blank, parameters)
+    regressions = SeriesRegressions(z, spec, held.measurement)
+    linear = fit_linear(z, regressions, held)
+    fit = replace(blank, measurement=linear.measurement, dynamics=linear.dynamics)
+    return _FirstStep(fit, linear, regressions, detrended, z)
+
+
 def _with_regimes(
-    fit: FactorFit,
-    linear: LinearFactorFit,
-    detrended: Detrended,
-    z: np.ndarray,
-    drivers: np.ndarray,
-    fixed: Mapping[str, float],
+    first: _FirstStep, drivers: np.ndarray, fixed: Mapping[str, float]
 ) -> tuple[FactorFit, Regimes]:
     """The second step, and the evidence for it."""
+    fit, linear, _, detrended, z = first
     spec = fit.specification
     direction = direction_of(fit, len(z))
     skewness = _common_skewness(detrended, spec, linear.measurement.loadings[:, 0])
@@ -248,14 +266,10 @@ def _with_regimes(
 
 def for_nowcasts(fit: FactorFit, sample: Sample) -> FactorFit:
     """The linear model of the same series."""
-    y = sample.masked().y
     spec = fit.specification.linear(for_regimes=False)
-    blank = _blank(spec, fit.centre, fit.scale)
-    z = snap(detrend(y, fit.centre, fit.scale, spec).winsorised(spec.limit), _BITS)
-    held = _held(blank, Parameters(spec.parameters, {}))
-    regressions = SeriesRegressions(z, spec, held.measurement)
-    linear = fit_linear(z, regressions, held)
-    fit = replace(blank, measurement=linear.measurement, dynamics=linear.dynamics)
+    fit, _, regressions, _, z = _first_step(
+        sample.masked().y, spec, Parameters(spec.parameters, {})
+    )
     return replace(fit, measurement=_own_errors(z, np.empty((len(z), 0)), regressions, fit))
 
 
@@ -265,21 +279,14 @@ def estimate(
     screening.check_panel(sample, spec)
     parameters = Parameters(spec.parameters, fixed)
     y = sample.masked().y
-    centre, scale = robust_units(y)
-    detrended = detrend(y, centre, scale, spec)
-    z = snap(detrended.winsorised(spec.limit), _BITS)
     drivers = _checked_drivers(sample, spec)
-    fit = _blank(spec, centre, scale)
-    held = _held(fit, parameters)
-
-    regressions = SeriesRegressions(z, spec, held.measurement)
-    linear = fit_linear(z, regressions, held)
-    fit = replace(fit, measurement=linear.measurement, dynamics=linear.dynamics)
+    first = _first_step(y, spec, parameters)
+    fit, linear, regressions, detrended, z = first
     converged = linear.converged
     on_bound: list[str] = []
     doubts = screening.level_doubts(sample) + _outlier_notes(detrended.deviations, spec, sample)
     if spec.n_regimes > 1:
-        fit, regimes = _with_regimes(fit, linear, detrended, z, drivers, fixed)
+        fit, regimes = _with_regimes(first, drivers, fixed)
         together = screening.comovement(z, linear.measurement.loadings[:, 0], spec).together
         fit = replace(fit, has_cycle=together and fit.pvalue <= evidence.LEVEL)
         converged &= regimes.converged

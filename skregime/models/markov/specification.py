@@ -16,6 +16,7 @@ from skregime.regimes.chains import opening, passing_order
 from skregime.regimes.functions import REGIME_NAMES
 from skregime.regimes.variables import lagged
 from skregime.regression.design import lag_design, lag_labels
+from skregime.regression.multivariate.design import covariance_names
 
 _IN_TIME = ["first", "second", "third", "fourth"]
 
@@ -118,10 +119,7 @@ class MarkovSpecification:
     @cached_property
     def variance_names(self) -> list[str]:
         """For the lower triangle of each covariance matrix."""
-        entries = []
-        for i, series in enumerate(self.series):
-            entries += [f"{earlier},{series}:covariance" for earlier in self.series[:i]]
-            entries.append(f"{series}:variance" if self.d > 1 else "variance")
+        entries = covariance_names(self.series)
         if self.n_variances == 1:
             return entries
         return [f"{regime}:{entry}" for regime in self.regime_names for entry in entries]

@@ -83,6 +83,15 @@ def _prefixes(names: Sequence[str]) -> list[str]:
     return [f"{name}:" for name in names] if len(names) > 1 else [""]
 
 
+def covariance_names(series: Sequence[str]) -> list[str]:
+    """The lower triangle of a covariance matrix, row by row."""
+    entries = []
+    for row, target in enumerate(_prefixes(series)):
+        entries += [f"{earlier},{series[row]}:covariance" for earlier in series[:row]]
+        entries.append(f"{target}variance")
+    return entries
+
+
 def equation_names(equations: Equations, regimes: Sequence[str], separate: bool) -> list[str]:
     """The coefficients, and then the lower triangle of each covariance matrix."""
     series = equations.series
@@ -92,9 +101,6 @@ def equation_names(equations: Equations, regimes: Sequence[str], separate: bool)
         for target in _prefixes(series)
         for label in equations.labels
     ]
-    entries = []
-    for row, target in enumerate(_prefixes(series)):
-        entries += [f"{earlier},{series[row]}:covariance" for earlier in series[:row]]
-        entries.append(f"{target}variance")
+    entries = covariance_names(series)
     owners = _prefixes(regimes) if separate else [""]
     return coefficients + [owner + entry for owner in owners for entry in entries]
